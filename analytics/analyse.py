@@ -25,7 +25,8 @@ from analytics.entries import Entry, standing_entries
 from analytics.fuel.ledger import Ledger
 from analytics.limits.features import CONTEXT_S, features
 from analytics.monitor import Monitor
-from analytics.rows import column, ends_s, reaches_back_to_s, read_period
+from analytics.reading import read_period
+from analytics.rows import column, ends_s, reaches_back_to_s
 from analytics.settings import Particulars
 from analytics.store import Store
 from analytics.voyages import model
@@ -82,7 +83,7 @@ def _update(data: Path, ship: Particulars, progress: Progress, afresh: bool) -> 
 
 class _Run:
     def __init__(self, data: Path, ship: Particulars, entries: list[Entry], store: Store) -> None:
-        self._log, self._ship, self._entries, self._store = data / "log", ship, entries, store
+        self._data, self._ship, self._entries, self._store = data, ship, entries, store
 
     def run(self, from_s: float, days_s: list[int], progress: Progress) -> None:
         store = self._store
@@ -120,7 +121,7 @@ class _Run:
         while True:
             restart_s, in_port = self._restart(touched_s, rewound)
             first_day_s = restart_s // DAY_S * DAY_S
-            rows = read_period(self._log, max(0, min(first_day_s, done_s - CONTEXT_S)), to_s, self._complain)
+            rows = read_period(self._data, max(0, min(first_day_s, done_s - CONTEXT_S)), to_s, self._complain)
             new = column(rows, "start_s") >= done_s
             if not new.any() or reaches_back_to_s(rows[new]) >= touched_s:
                 break

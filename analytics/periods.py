@@ -8,7 +8,8 @@ from analytics import results
 from analytics.entries import standing_entries
 from analytics.fuel.figures import Figures, figures
 from analytics.fuel.ledger import Ledger
-from analytics.rows import column, ends_s, read_period
+from analytics.reading import read_period
+from analytics.rows import column, ends_s
 from analytics.settings import Particulars
 from analytics.store import Store
 
@@ -18,7 +19,7 @@ _CATCH_UP_S = 2 * 86400  # how long after a period a totaliser's catch-up is sti
 class Periods:
     def __init__(self, data: Path, store: Store, ship: Particulars, from_s: float, to_s: float) -> None:
         self._store, self._ship = store, ship
-        self.rows = results.with_phases(read_period(data / "log", from_s, to_s + _CATCH_UP_S), store)
+        self.rows = results.with_phases(read_period(data, from_s, to_s + _CATCH_UP_S), store)
         self.ledger = Ledger(self.rows, ship, standing_entries(data))
         self._start_s, self._end_s = column(self.rows, "start_s"), ends_s(self.rows)
 

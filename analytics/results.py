@@ -1,7 +1,6 @@
 """The derived results as tables: lists of flat records, with None for what is missing."""
 
 import json
-from calendar import timegm
 from collections.abc import Iterator
 from itertools import groupby
 from math import inf
@@ -13,13 +12,13 @@ import pandas as pd
 
 from analytics.fuel.figures import Figures, add_up, figures, year_figures
 from analytics.limits.model import UNITS
+from analytics.reading import read_rows
 from analytics.settings import Particulars
 from analytics.store import Store
+from analytics.times import year_start_s
 from analytics.voyages.phases import PHASE_OF
-from analytics.weather.join import filled
 from daq.clock import DAY_S
 from daq.log.format import iso
-from daq.log.reader import read_log
 
 _OUTLOOK_DAYS = 90
 
@@ -44,8 +43,7 @@ def with_phases(rows: pd.DataFrame, store: Store) -> pd.DataFrame:
 
 def rows(data: Path, store: Store, from_s: float = -inf, to_s: float = inf) -> pd.DataFrame:
     """The log's rows that start within the period, with ``phase`` and ``activity``."""
-    found = read_log(data / "log", None if from_s == -inf else from_s, None if to_s == inf else to_s)
-    return with_phases(filled(found, data), store).drop(columns="ets_share")
+    return with_phases(read_rows(data, from_s, to_s), store).drop(columns="ets_share")
 
 
 def voyages(store: Store, from_s: float = -inf, to_s: float = inf) -> list[Figures]:
@@ -55,6 +53,10 @@ def voyages(store: Store, from_s: float = -inf, to_s: float = inf) -> list[Figur
         "SELECT figures FROM voyages WHERE time_s >= ? AND time_s < ? ORDER BY time_s", from_s, to_s
     )
     return [{"number": number} | voyage for number, voyage in enumerate(found, earlier + 1)]
+
+
+def departures_s(store: Store) -> list[int]:
+    return [time_s for (time_s,) in store.rows("SELECT time_s FROM voyages ORDER BY time_s")]
 
 
 def limits(store: Store, from_s: float = -inf, to_s: float = inf) -> Iterator[Figures]:
@@ -135,10 +137,10 @@ def years(
 ) -> list[Figures]:
     """Whole calendar years that touch the period. Coverage is of the year so far, from its first of January."""
     done_s, table = min(store.get("done_s", 0), until_s), []
-    first_s = -inf if from_s == -inf else timegm((int(iso(from_s)[:4]), 1, 1, 0, 0, 0))
+    first_s = -inf if from_s == -inf else year_start_s(int(iso(from_s)[:4]))
     for year, group in groupby(day_sums(store, first_s, until_s), key=lambda day: int(iso(day[0])[:4])):
         found = list(group)
-        start_s, end_s = timegm((year, 1, 1, 0, 0, 0)), timegm((year + 1, 1, 1, 0, 0, 0))
+        start_s, end_s = year_start_s(year), year_start_s(year + 1)
         if start_s < to_s:
             sums = add_up(sums for _, sums in found) | {"span_s": min(done_s, end_s) - start_s}
             recent = add_up(sums for day_s, sums in found if day_s >= done_s - _OUTLOOK_DAYS * DAY_S)

@@ -1,15 +1,13 @@
-"""The log's rows as analytics needs them: whole periods, and columns that may be absent."""
-
-from pathlib import Path
+"""A table of rows as arrays: columns that may be absent, and the stand-ins that every analysis takes for them."""
 
 import numpy as np
 import pandas as pd
 
-from analytics.weather.join import filled
-from daq.log.format import COVERED, files_between, iso, logged_day_before
-from daq.log.reader import Complain, read_files
+from daq.geo import rhumb
+from daq.log.format import COVERED
 
 AMOUNTS = ("distance_nm", "me_fuel_kg", "ae_fuel_kg", "boiler_fuel_kg")
+_LEAST_RUN_NM = 0.2  # between two fixes, to give a course
 
 
 def column(rows: pd.DataFrame, name: str) -> np.ndarray:
@@ -53,17 +51,30 @@ def reaches_back_to_s(rows: pd.DataFrame) -> float:
     return min([rows["start_s"].min(), *((ends_s(late) - covered_s(late, a)).min(initial=np.inf) for a in AMOUNTS)])
 
 
-def read_period(log: Path, from_s: float, to_s: float, complain: Complain = lambda _: None) -> pd.DataFrame:
-    """The rows up to ``to_s``, from far enough before ``from_s`` to hold all that overlaps it.
+def over_ground_kn(rows: pd.DataFrame) -> np.ndarray:
+    return first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"))
 
-    Side tables and the crew's sea entries fill what the rows lack.
-    """
-    while True:
-        first_day = logged_day_before(log, iso(from_s)[:10])
-        rows = read_files(files_between(log, first_day, iso(to_s)[:10]), complain)
-        rows = rows[rows["start_s"] < to_s].reset_index(drop=True)
-        wanted = rows[ends_s(rows) > from_s]
-        # Strictly later: a row with no course of its own takes it from the fix of the row before.
-        if wanted.empty or not first_day or reaches_back_to_s(wanted) > rows["start_s"].iloc[0]:
-            return filled(rows, log.parent, complain)
-        from_s = reaches_back_to_s(wanted)
+
+def mean_draft_m(rows: pd.DataFrame) -> np.ndarray:
+    """A gauge that has lost its supply reads about zero, which no ship draws."""
+    draft_m = first_of(column(rows, "draft_mean_m"), (column(rows, "draft_fore_m") + column(rows, "draft_aft_m")) / 2)
+    return np.where(draft_m > 0.5, draft_m, np.nan)
+
+
+def course_deg(rows: pd.DataFrame) -> np.ndarray:
+    """Over ground. Noon reports seldom give it, but two positions do."""
+    course = column(rows, "cog_deg")
+    course = np.where(np.isnan(course), column(rows, "heading_deg"), course)
+    lat, lon, start_s = (column(rows, name) for name in ("lat_deg", "lon_deg", "start_s"))
+    duration_s = column(rows, "duration_s")
+    follows = start_s[1:] - (start_s + duration_s)[:-1] < duration_s[1:] / 2
+    for at in np.flatnonzero(np.isnan(course[1:]) & follows & ~np.isnan(np.diff(lat + lon))):
+        run_nm, made_good_deg = rhumb(lat[at], lon[at], lat[at + 1], lon[at + 1])
+        if run_nm >= _LEAST_RUN_NM:
+            course[at + 1] = made_good_deg
+    return course
+
+
+def bow_deg(rows: pd.DataFrame) -> np.ndarray:
+    heading = column(rows, "heading_deg")
+    return np.where(np.isnan(heading), course_deg(rows), heading)

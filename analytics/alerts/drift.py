@@ -12,7 +12,7 @@ from analytics.limits.history import HELD, HOURS, TIME, complete, last_hours, to
 from analytics.limits.judge import Bench
 from analytics.limits.model import Model, fit
 from analytics.settings import Particulars
-from analytics.voyages.summary import compact
+from analytics.times import compact
 
 BASELINE_H = 24.0 * 30
 # For each link: the hours that are compared, the drift that is worth a notice, and an alarm.

@@ -9,8 +9,7 @@ from analytics.fuel.figures import beaufort
 from analytics.limits.features import AT
 from analytics.limits.history import HOURS, TIME
 from analytics.settings import Particulars
-from analytics.voyages.summary import compact
-from daq.log.format import iso
+from analytics.times import compact, spoken
 
 ALARMS = ("consumption_high", "consumption_low", "sensor")
 _LINKS = {
@@ -71,10 +70,6 @@ def middle(values: np.ndarray) -> float:
     return float(values[(count - 1) // 2] + values[count // 2]) / 2 if count else np.nan
 
 
-def _when(utc_s: float) -> str:
-    return iso(utc_s)[:16].replace("T", " ") + " UTC"
-
-
 def _unusual(recent: np.ndarray, usual: np.ndarray) -> list[str]:
     found = []
     for name, word in _CONDITIONS.items():
@@ -125,10 +120,10 @@ def deviation_alert(
         cost += f" {'more' if pct > 0 else 'less'} a day"
     size = f"{abs(pct):.0f} % {'above' if pct > 0 else 'below'}"
     opening = {
-        "step": f"has been {size} expected since {_when(since_s)}",
-        "brief": f"was {size} expected for some hours from {_when(since_s)}, and is back to normal",
-        "drift": f"has drifted to {size} the baseline, on average since {_when(since_s)}",
-        "weather": f"has been {size} what it is in a calm since {_when(since_s)}",
+        "step": f"has been {size} expected since {spoken(since_s)}",
+        "brief": f"was {size} expected for some hours from {spoken(since_s)}, and is back to normal",
+        "drift": f"has drifted to {size} the baseline, on average since {spoken(since_s)}",
+        "weather": f"has been {size} what it is in a calm since {spoken(since_s)}",
     }[pattern]
     names = [CAUSES[cause][0] for cause in causes]
     sentences = [f"{_LINKS[link]} {opening}{cost}."]
@@ -146,7 +141,7 @@ def silent_alert(cause: str, link: str, recent: np.ndarray, kind: str) -> Alert:
     now_s, since_s = int(recent[-1, TIME]), round(recent[0, TIME] - recent[0, HOURS] * 3600)
     name = CAUSES[cause][0]
     message = (
-        f"{name[0].upper()}{name[1:]}: no reading, or one stuck value, under way since {_when(since_s)}. "
+        f"{name[0].upper()}{name[1:]}: no reading, or one stuck value, under way since {spoken(since_s)}. "
         "The limits do without it where they can. Check its supply and its cable."
     )
     return Alert(f"{compact(now_s)}-{cause.replace('_', '-')}", now_s, since_s, kind, link, "silent", [cause], message)

@@ -9,7 +9,7 @@ from analytics.engine import formulas
 from analytics.engine.formulas import BAR_PER_MMWC, ISO_C, ISO_HPA, ZERO_K
 from analytics.entries import Entry
 from analytics.fuel.engine import iso3046_factors, iso_corrected
-from analytics.fuel.ledger import brake_kw, heating_value_kj_kg
+from analytics.fuel.machinery import brake_kw, engine_room_hpa, heating_value_kj_kg
 from analytics.rows import column, ends_s, first_of, per_hour
 from analytics.settings import Particulars
 
@@ -79,10 +79,10 @@ def from_rows(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Re
     found |= {
         "time_s": ends_s(rows),
         "hours": column(rows, "duration_s") / 3600,
-        "power_kw": first_of(column(rows, "engine_power_kw"), brake_kw(rows, ship)),
+        "power_kw": brake_kw(rows, ship),
         "fuel_kg_h": per_hour(rows, "me_fuel_kg"),
-        "lcv_kj_kg": first_of(column(rows, "fuel_lcv_kj_kg"), heating_value_kj_kg(rows, ship, entries)),
-        "engine_air_pressure_hpa": first_of(column(rows, "engine_air_pressure_hpa"), column(rows, "air_pressure_hpa")),
+        "lcv_kj_kg": heating_value_kj_kg(rows, ship, entries),
+        "engine_air_pressure_hpa": engine_room_hpa(rows),
     }
     return known(found)
 

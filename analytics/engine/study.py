@@ -16,12 +16,12 @@ from analytics.engine.findings import findings
 from analytics.engine.indicators import INDICATORS
 from analytics.engine.readings import Readings
 from analytics.entries import Entry
-from analytics.rows import column, first_of, flagged
+from analytics.fuel.figures import Figures
+from analytics.rows import column, first_of, flagged, mean_draft_m
 from analytics.settings import Particulars
 from daq.errors import InputError
 from daq.log.format import iso
 
-Figures = dict[str, Any]
 RECENT_H = 72.0
 _OPEN_BALANCE_PCT = 7.0  # the paper's real ships close within 3.6 and 6.5 %
 _MOST_PERIODS = 24
@@ -36,11 +36,10 @@ class Study:
 
 def _readings(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Readings:
     rows = rows[~flagged(rows, "gap") & ~flagged(rows, "clock_step")]
-    drafts_m = (column(rows, "draft_fore_m") + column(rows, "draft_aft_m")) / 2
     return r.from_rows(rows, ship, entries) | {
         "rpm": first_of(column(rows, "shaft_rpm"), column(rows, "engine_rpm")),
         "rpm_sd": column(rows, "shaft_rpm_sd"),
-        "draft_m": first_of(column(rows, "draft_mean_m"), drafts_m),
+        "draft_m": mean_draft_m(rows),
         "engine_mode": column(rows, "engine_mode"),
     }
 

@@ -1,17 +1,15 @@
 """The study's frame: how far it got and why, what it assumed, and its opening sentences."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from analytics.engine import readings as r
 from analytics.engine.balance import ESSENTIAL, RADIATION
 from analytics.engine.readings import Readings
+from analytics.fuel.figures import Figures
 from analytics.settings import Particulars
 from daq.log.format import iso
 
-Figures = dict[str, Any]
 _BOILER_EFFICIENCY = 0.85
 
 

@@ -21,9 +21,8 @@ from analytics.engine.findings import Finding, findings
 from analytics.engine.readings import Readings
 from analytics.entries import Entry
 from analytics.settings import Particulars
-from analytics.voyages.summary import compact
+from analytics.times import compact, spoken
 from daq.errors import InputError
-from daq.log.format import iso
 
 log = logging.getLogger(__name__)
 
@@ -177,7 +176,7 @@ class EngineWatch:
                 return
             self._end(cause.key, now_s, "overtaken by an alarm")
         since_s = self._suspected[cause.key]
-        sentences = [finding["message"], f"Seen since about {iso(since_s)[:16].replace('T', ' ')} UTC."]
+        sentences = [finding["message"], f"Seen since about {spoken(since_s)}."]
         figures = {
             name: round(finding[name], 2) for name in ("fuel_t_day", "cost_per_day") if finding[name] is not None
         }

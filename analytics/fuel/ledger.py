@@ -8,9 +8,9 @@ import pandas as pd
 
 from analytics.entries import Entry
 from analytics.fuel import engine, ets
+from analytics.fuel.machinery import brake_kw, curve_fuel_kg_h, engine_room_hpa, fuel_types, heating_value_kj_kg
 from analytics.rows import column, covered_s, ends_s, first_of, flagged, per_hour
 from analytics.settings import CONSUMERS, Particulars
-from daq.errors import InputError
 from daq.geo import rhumb
 
 Sums = dict[str, float]
@@ -20,48 +20,6 @@ MEANS = (
 ).split()
 _MAX_BRIDGED_S = 48 * 3600  # across a longer outage, the rhumb line says little about the miles sailed
 _UNDER_LOAD_KW = 50.0
-
-
-def fuel_types(rows: pd.DataFrame, ship: Particulars, entries: list[Entry], consumer: str) -> dict[str, np.ndarray]:
-    """For each type of fuel, its share of each row. The type "" is heavy fuel oil that nobody has stated."""
-    start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
-    shares = {ship.fuel.type_of(consumer) or "": np.ones(len(rows))}
-    changes = [entry for entry in entries if entry.kind == "fuel" and entry.consumer in (None, consumer)]
-    for entry in changes:
-        if entry.fuel not in ship.fuel.types:
-            raise InputError(
-                f"entry {entry.number} names the fuel {entry.fuel}: add [fuel.factors.{entry.fuel}] to the profile."
-            )
-    current = next(iter(shares))
-    for entry in changes:
-        after = np.clip((start_s + duration_s - entry.time_s) / duration_s, 0, 1)
-        shares[current] = shares[current] - after
-        current = entry.fuel or ""
-        shares[current] = shares.get(current, 0.0) + after
-    return shares
-
-
-def heating_value_kj_kg(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> np.ndarray:
-    types = ship.fuel.types
-    shares = fuel_types(rows, ship, entries, "me")
-    return np.sum([share * types[name or "HFO"].lcv_kj_kg for name, share in shares.items()], axis=0)
-
-
-def brake_kw(rows: pd.DataFrame, ship: Particulars) -> np.ndarray:
-    """Missing where the ship has a shaft generator whose meter is out."""
-    out = np.any([flagged(rows, f"{why}:shaft_gen_power_kw") for why in ("stale", "void", "range", "frozen")], axis=0)
-    generator_kw = first_of(column(rows, "shaft_gen_power_kw"), np.where(out, np.nan, 0.0))
-    efficiencies = ship.engine.transmission_efficiency, ship.engine.generator_efficiency
-    return engine.brake_power_kw(abs(column(rows, "shaft_power_kw")), generator_kw, *efficiencies)
-
-
-def curve_fuel_kg_h(rows: pd.DataFrame, ship: Particulars, lcv_kj_kg: np.ndarray) -> np.ndarray:
-    if not (ship.engine.shop_test and ship.ship.mcr_kw):
-        return np.full(len(rows), np.nan)
-    test = ship.engine.shop_test
-    return engine.shop_test_fuel_kg_h(
-        brake_kw(rows, ship), ship.ship.mcr_kw, test, lcv_kj_kg, ship.engine.shop_test_lcv_kj_kg
-    )
 
 
 def _metered(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +126,7 @@ def _engine_figures(
     ambient = (
         np.nan_to_num(air_c, nan=25),
         np.nan_to_num(coolant_c, nan=25),
-        np.nan_to_num(column(rows, "air_pressure_hpa"), nan=1000),
+        np.nan_to_num(engine_room_hpa(rows), nan=1000),
     )
     beta = engine.iso3046_factors(*ambient, ship.engine.mechanical_efficiency)[2]
     turning = loaded & (rpm > 1) & (column(rows, "stw_kn") > 2) & (ship.ship.propeller_pitch_m is not None)

@@ -1,10 +1,8 @@
 """The study's findings in a few plain sentences."""
 
-from typing import Any
-
+from analytics.fuel.figures import Figures
 from analytics.hull.persistent import Interval
 
-Figures = dict[str, Any]
 _LATEST_EVENTS = 3
 
 

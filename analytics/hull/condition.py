@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from analytics.hull.design import GRAVITY_MS2
+from analytics.constants import GRAVITY_MS2
 from analytics.hull.persistent import Estimate, Fit, fit
 from analytics.hull.record import WEATHER, Record, by_day, has
 from analytics.hull.trend import Trend

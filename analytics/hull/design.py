@@ -2,9 +2,9 @@
 
 from math import pi, sqrt
 
+from analytics.constants import GRAVITY_MS2
 from daq.units import KNOT_MS
 
-GRAVITY_MS2 = 9.81
 DIESEL_CO2_T_PER_T = 3.206
 
 

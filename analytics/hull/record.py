@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from analytics.entries import OVERHAULS, Entry
-from analytics.fuel.ledger import curve_fuel_kg_h, heating_value_kj_kg
+from analytics.fuel.machinery import curve_fuel_kg_h, heating_value_kj_kg
 from analytics.hull.settings import Hull
 from analytics.limits.features import AT, features
-from analytics.rows import column, first_of, flagged, per_hour
+from analytics.rows import column, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
 from analytics.settings import Particulars
 from daq.clock import DAY_S
 from daq.log.format import iso
@@ -123,11 +123,10 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
     table, steady = features(rows, ship, entries)
     start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
     fore_m, aft_m = column(rows, "draft_fore_m"), column(rows, "draft_aft_m")
-    sog_kn = first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"))
+    sog_kn = over_ground_kn(rows)
     # A long row that holds a stop has a mean speed and a mean power that do not belong together.
     steady &= ~(first_of(column(rows, "sog_kn_sd"), column(rows, "stw_kn_sd")) > 0.1 * table[:, AT["speed_kn"]])
-    draft_m = first_of(column(rows, "draft_mean_m"), (fore_m + aft_m) / 2)
-    draft_m = np.where(draft_m > 0.1, draft_m, np.nan)
+    draft_m = mean_draft_m(rows)
     measured = {
         "stw_kn": column(rows, "stw_kn"),
         "sog_kn": sog_kn,

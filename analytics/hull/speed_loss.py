@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.constants import AIR_KG_M3
 from analytics.hull.condition import shallow
 from analytics.hull.record import Record, has
 from analytics.hull.settings import Hull
@@ -17,7 +18,7 @@ BLOCK_S = 600
 _SPREADS = {"rpm": ("shaft_rpm_sd", 3.0), "stw_kn": ("stw_kn_sd", 0.5), "sog_kn": ("sog_kn_sd", 0.5)}
 _SPREADS["rudder_deg"] = ("rudder_deg_sd", 1.0)
 _MEANS = [*_SPREADS, *"power_kw draft_m trim_m wind_ms depth_m sea_temp_c ahead_ms across_ms day".split()]
-_AIR_KG_M3, _PROPULSIVE_EFFICIENCY, _REFERENCE_HEIGHT_M = 1.225, 0.7, 10.0
+_PROPULSIVE_EFFICIENCY, _REFERENCE_HEIGHT_M = 0.7, 10.0
 _HEAD_WIND_COEFFICIENT = 0.8
 _DISPLACEMENT_SHARE, _TRIM_SHARE = 0.05, 0.002
 _LEAST_REFERENCE_H = 48
@@ -69,7 +70,7 @@ def wind_power_kw(blocks: pd.DataFrame, hull: Hull) -> pd.Series:
         return _HEAD_WIND_COEFFICIENT * np.cos(np.radians(at_deg))
 
     pressures = (ahead_ms**2 + across_ms**2) * coefficient(angle_deg) - way_ms**2 * coefficient(0.0)
-    return 0.5 * _AIR_KG_M3 * area_m2 * pressures * way_ms / _PROPULSIVE_EFFICIENCY / 1000
+    return 0.5 * AIR_KG_M3 * area_m2 * pressures * way_ms / _PROPULSIVE_EFFICIENCY / 1000
 
 
 def _to_reference_height(blocks: pd.DataFrame, hull: Hull) -> Any:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from analytics.entries import Entry
-from analytics.fuel.ledger import brake_kw, curve_fuel_kg_h, heating_value_kj_kg
+from analytics.fuel.machinery import brake_by_shaft_kw, curve_fuel_kg_h, heating_value_kj_kg
 from analytics.fuel.types import ISO_LCV_KJ_KG
-from analytics.rows import column, ends_s, first_of, flagged, per_hour
+from analytics.rows import column, ends_s, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
 from analytics.settings import Particulars
 from daq.units import KNOT_MS
 
@@ -52,7 +52,7 @@ def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> tup
         return np.where(fine, _unless_stuck(values), values)
 
     lcv_kj_kg = heating_value_kj_kg(rows, ship, entries)
-    sog_kn = first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"))
+    sog_kn = over_ground_kn(rows)
     stw_kn, power_kw = sensor(column(rows, "stw_kn")), sensor(column(rows, "shaft_power_kw"))
     speed_kn = first_of(sog_kn, stw_kn)
     way_ms = np.maximum(speed_kn, _SLOWEST_KN) * KNOT_MS
@@ -80,10 +80,10 @@ def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> tup
         "rpm": _log(column(rows, "shaft_rpm"), 1),
         "stw": _log(stw_kn, 1),
         "sog": _log(sog_kn, 1),
-        "draft": _log(column(rows, "draft_mean_m"), 0.1),
+        "draft": np.log(mean_draft_m(rows)),
         "generator": np.where(
             has_generator,
-            _log(brake_kw(rows, ship) * ship.engine.transmission_efficiency, 1) - _log(power_kw, 1),
+            _log(brake_by_shaft_kw(rows, ship) * ship.engine.transmission_efficiency, 1) - _log(power_kw, 1),
             np.nan,
         ),
         "mode": column(rows, "engine_mode"),

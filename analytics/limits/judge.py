@@ -12,7 +12,7 @@ import numpy as np
 from analytics.limits.features import AT
 from analytics.limits.history import HOURS, TIME, History, complete, last_hours
 from analytics.limits.model import RECIPES, TYPICAL_SD, Model, Prior, fit
-from analytics.voyages.summary import compact
+from analytics.times import compact
 
 MISS = 0.05
 LEARNING_H, LEARNING_WITH_CURVE_H = 120.0, 24.0

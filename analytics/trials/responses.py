@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from analytics.rows import AMOUNTS, column, ends_s, first_of, flagged, per_hour
+from analytics.rows import AMOUNTS, column, ends_s, flagged, over_ground_kn, per_hour
 from daq.channels import lookup
 from daq.errors import InputError, suggest
 
@@ -16,7 +16,7 @@ LEAST_COVERED = 0.5
 def _ratio(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
     """A response is one mean over another, so that fuel per mile is the run's fuel over the run's miles."""
     stw_kn = column(rows, "stw_kn")
-    sog_kn = first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"))
+    sog_kn = over_ground_kn(rows)
     fuel_kg_h, ones = per_hour(rows, "me_fuel_kg"), np.ones(len(rows))
     derived = {
         DEFAULT: (fuel_kg_h, sog_kn if np.isnan(stw_kn).all() else stw_kn),

@@ -11,6 +11,7 @@ from analytics.fuel.figures import Figures, add_up, figures, mean
 from analytics.fuel.ledger import Ledger
 from analytics.rows import column
 from analytics.settings import Particulars
+from analytics.times import compact
 from analytics.voyages.phases import Cycle, Track
 from analytics.voyages.ports import Place, place_of
 from daq.log.format import iso
@@ -18,11 +19,6 @@ from daq.log.format import iso
 Voyage = dict[str, Any]
 PARTS = {"port": "Port stay", "departure": "Departure manoeuvre", "sailing": "Sailing", "arrival": "Arrival manoeuvre"}
 _SETTLED_ROWS = 3  # at rest, next to the voyage
-
-
-def compact(utc_s: float) -> str:
-    """A time as part of an id."""
-    return iso(utc_s)[:16].replace("-", "").replace(":", "") + "Z"
 
 
 def displacement_t(draft_m: float, trim_m: float, hydrostatics: list[list[float]]) -> float | None:

@@ -1,21 +1,16 @@
 """CII and EEOI without the weather's CO2, beside the statutory figures. They have no standing in law."""
 
-from calendar import timegm
-
 import numpy as np
 
 from analytics import results
 from analytics.entries import Entry
 from analytics.fuel.figures import Figures, add_up
 from analytics.store import Store
+from analytics.times import year_start_s
 from analytics.weather.passage import Passage
 from analytics.weather.shares import forces
 
 _LEAST_COVER = 0.5  # of a year's sea passages; with less, the figure would be the statutory one under another name
-
-
-def year_start_s(year: int) -> int:
-    return timegm((year, 1, 1, 0, 0, 0))
 
 
 def corrected_years(

@@ -9,6 +9,7 @@ from math import inf
 
 import numpy as np
 
+from analytics.constants import GRAVITY_MS2
 from analytics.fuel.engine import shop_test_fuel_kg_h
 from analytics.settings import Particulars
 from analytics.weather import resistance
@@ -145,7 +146,7 @@ def _grey_box(passage: Passage, inputs: Inputs, ship: Particulars) -> Terms:
     friction_n = resistance.friction_n(wetted_m2, speed_ms, hull.friction_coefficient)
     still_air_n = resistance.air_n(area_m2, speed_ms)
     # The paper leaves out wave making. It is taken as a fifth of the friction at a Froude number of 0.2.
-    residuary_n = 0.2 * friction_n * (speed_ms**2 / (resistance.GRAVITY_MS2 * length_m) / 0.2**2) ** 2
+    residuary_n = 0.2 * friction_n * (speed_ms**2 / (GRAVITY_MS2 * length_m) / 0.2**2) ** 2
     calm_n = friction_n + still_air_n + residuary_n
     per_n = _fuel_t_h_per_n(calm_n, speed_ms, ship)
 

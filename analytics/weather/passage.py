@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from analytics.entries import Entry
-from analytics.fuel.ledger import curve_fuel_kg_h, fuel_types, heating_value_kj_kg
+from analytics.fuel.machinery import curve_fuel_kg_h, fuel_types, heating_value_kj_kg
 from analytics.fuel.types import FUEL_TYPES
-from analytics.rows import column, first_of, flagged, per_hour
+from analytics.rows import bow_deg, column, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
 from analytics.settings import Particulars
-from analytics.weather.join import bow_deg
 from daq.units import KNOT_MS
 
 COMPONENTS = ("wind", "wave", "swell")
@@ -88,7 +87,7 @@ def sea_passage(rows: pd.DataFrame, activity: np.ndarray, ship: Particulars, ent
     lcv_kj_kg = heating_value_kj_kg(rows, ship, entries)
     unmetered = np.isnan(column(rows, "me_fuel_kg"))
     fuel_kg_h = np.where(unmetered, curve_fuel_kg_h(rows, ship, lcv_kj_kg), per_hour(rows, "me_fuel_kg"))
-    stw_kn, sog_kn = column(rows, "stw_kn"), first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"))
+    stw_kn, sog_kn = column(rows, "stw_kn"), over_ground_kn(rows)
     speed_kn = first_of(stw_kn, sog_kn)
     sound = (fuel_kg_h > 0) & (speed_kn >= _SLOWEST_KN) & ~flagged(rows, "gap")
     spread_kn = first_of(column(rows, "sog_kn_sd"), column(rows, "stw_kn_sd"))
@@ -103,7 +102,7 @@ def sea_passage(rows: pd.DataFrame, activity: np.ndarray, ship: Particulars, ent
         speed_ms=speed_kn * KNOT_MS,
         over_ground=np.isnan(stw_kn),
         steady=~(spread_kn > _STEADY * speed_kn) & ~flagged(rows, "clock_step"),
-        draft_m=np.where(column(rows, "draft_mean_m") > 0.5, column(rows, "draft_mean_m"), np.nan),
+        draft_m=mean_draft_m(rows),
         generator_kw=np.nan_to_num(column(rows, "shaft_gen_power_kw")),
         constant_rpm=np.nan_to_num(1 - column(rows, "engine_mode")),
         wind=wind_ms,

@@ -3,7 +3,9 @@
 from math import log, pi
 from typing import Any
 
-WATER_KG_M3, AIR_KG_M3, GRAVITY_MS2 = 1025.0, 1.225, 9.81
+from analytics.constants import AIR_KG_M3, GRAVITY_MS2
+
+WATER_KG_M3 = 1025.0
 AIR_COEFFICIENT = 0.8  # for wind from ahead: the top of the range in their table 3
 _WAKE, _THRUST_DEDUCTION = 0.3, 0.2  # usual for one screw; they give the paper's hull efficiency of 1.15
 

@@ -11,10 +11,11 @@ from analytics.entries import Entry, standing_entries
 from analytics.fuel.figures import Figures
 from analytics.settings import Particulars
 from analytics.store import Store
+from analytics.times import year_start_s
 from analytics.weather import wording
 from analytics.weather.comparison import HELD_OUT, Fitted, compare, observations
 from analytics.weather.fitting import LEAST_DAYS
-from analytics.weather.indicators import corrected_years, year_start_s
+from analytics.weather.indicators import corrected_years
 from analytics.weather.models import GREY_BOX, MODELS, Inputs, available
 from analytics.weather.passage import Passage, sea_passage
 from analytics.weather.resistance import imo_weather_factor

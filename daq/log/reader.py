@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable
+from math import inf
 from pathlib import Path
 
 import numpy as np
@@ -96,11 +97,11 @@ def _read_resaved(path: Path, complain: Complain) -> pd.DataFrame:
 
 
 def read_log(
-    folder: Path, from_s: float | None = None, to_s: float | None = None, complain: Complain = lambda _: None
+    folder: Path, from_s: float = -inf, to_s: float = inf, complain: Complain = lambda _: None
 ) -> pd.DataFrame:
     """The rows that start from ``from_s`` and before ``to_s``."""
     check_version(folder)
-    first, last = "" if from_s is None else iso(from_s)[:10], "~" if to_s is None else iso(to_s)[:10]
+    first, last = "" if from_s == -inf else iso(from_s)[:10], "~" if to_s == inf else iso(to_s)[:10]
     rows = read_files(files_between(folder, first, last), complain)
-    within = rows["start_s"].between(from_s or -np.inf, np.inf if to_s is None else to_s, inclusive="left")
+    within = rows["start_s"].between(from_s, to_s, inclusive="left")
     return rows[within].reset_index(drop=True)

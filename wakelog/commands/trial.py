@@ -128,13 +128,13 @@ def analyse(
 def _from_log(context: Context, runs: "Runs", name: str) -> "np.ndarray":
     import numpy as np
 
+    from analytics.reading import read_rows
     from analytics.trials.responses import from_log
-    from daq.log.reader import read_log
 
     start_s, end_s = runs.times_s()
     if not day_files(context.data / "log"):
         raise InputError(f"{context.data}: holds no log to take {name} from. Give --data, or fill in the responses.")
-    rows = read_log(context.data / "log", np.nanmin(start_s), np.nanmax(end_s), say)
+    rows = read_rows(context.data, np.nanmin(start_s), np.nanmax(end_s), say)
     if rows.empty or np.isnan(y := from_log(rows, name, start_s, end_s)).all():
         raise InputError(
             f"{runs.sheet.path}: the log has no {name} for half of any run. Check that the times are UTC, and that "

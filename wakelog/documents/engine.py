@@ -4,8 +4,9 @@ from functools import partial
 from math import isfinite
 from typing import Any
 
-from analytics.engine.study import Figures, Study
+from analytics.engine.study import Study
 from analytics.engine.summary import all_regimes, baseline_text, load_text
+from analytics.fuel.figures import Figures
 from wakelog.documents import engine_plots as plots
 from wakelog.documents.document import Document, Plot, Section, Table
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from analytics.engine.indicators import INDICATORS
 from analytics.engine.readings import base, numbered
-from analytics.engine.study import Figures, Study
+from analytics.engine.study import Study
 from analytics.engine.summary import all_regimes
+from analytics.fuel.figures import Figures
 from wakelog.documents.document import BAND, BLUE, GREEN, GREY, INK, ORANGE, RED
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY)

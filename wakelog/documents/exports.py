@@ -10,10 +10,10 @@ import pandas as pd
 from analytics import results
 from analytics.alerts import journal
 from analytics.entries import all_entries
+from analytics.filling import filled
 from analytics.fuel.figures import figures, year_figures
 from analytics.settings import Particulars
 from analytics.store import Store
-from analytics.weather.join import filled
 from daq.log.format import TEXT_COLUMNS, day_files, iso, ordered
 from daq.log.reader import read_files
 from wakelog.documents.tables import Record, columns_of

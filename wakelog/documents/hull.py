@@ -1,13 +1,12 @@
 """The hull study as a report."""
 
 from math import isnan
-from typing import Any
 
+from analytics.fuel.figures import Figures
 from analytics.hull.study import Ship
 from wakelog.documents import hull_plots as plots
 from wakelog.documents.document import Document, Plot, Section, Table
 
-Figures = dict[str, Any]
 Blocks = list[str | Table | Plot]
 _NAMES = {
     "const": "constant",

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.figures import Figures
 from analytics.hull.condition import Condition
 from analytics.hull.speed_log import LogCheck
 from analytics.hull.study import Ship
 from daq.clock import DAY_S
 from wakelog.documents.document import BAND, BLUE, GREY, INK, ORANGE, RED, Plot
 
-Figures = dict[str, Any]
 _MOST_DOTS = 6000
 _LONGEST_LINE = np.timedelta64(25, "D")  # no line is drawn across a longer gap
 _DOTS: Figures = {"linestyle": "", "marker": ".", "markersize": 3}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.figures import Figures
 from wakelog.documents.document import BLUE, GREY, INK, ORANGE, RED, Document, Plot, Section, Table
 
-Figures = dict[str, Any]
 _MOST_BARS, _MOST_LABELS, _MOST_PAIRS = 20, 8, 3
 _METHODS = {
     "lenth": "With no run to spare for measuring the noise, it is taken from the small effects, by Lenth's method.",

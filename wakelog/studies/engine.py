@@ -38,7 +38,7 @@ def command(
     with context.results() as store:
         rows = results.rows(context.data, store, *period)
         baseline_rows = results.rows(context.data, store, *earlier) if earlier else None
-        departures_s = [time_s for (time_s,) in store.rows("SELECT time_s FROM voyages ORDER BY time_s")]
+        departures_s = results.departures_s(store)
     if rows.empty:
         raise InputError(f"{context.data}: the log has no rows in that period. Widen --from and --to.")
     found = study(rows, context.profile, standing_entries(context.data), departures_s, baseline_rows)

@@ -1,6 +1,6 @@
 """``study hull``: is it time to clean, and did the retrofit pay?"""
 
-from math import inf, isfinite
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -92,13 +92,12 @@ def _load(context: Context, span_s: tuple[float, float], money: dict[str, float]
     from analytics.entries import standing_entries
     from analytics.hull.record import make_record
     from analytics.hull.study import prepare
-    from daq.log.reader import read_log
+    from analytics.reading import read_rows
 
     profile, log = context.profile, context.data / "log"
     if not day_files(log):
         raise InputError(f"{context.data}: holds no log. Run acquire, replay or import first, or give another folder.")
-    from_s, to_s = (None if abs(time_s) == inf else time_s for time_s in span_s)
-    rows = read_log(log, from_s, to_s, say)
+    rows = read_rows(context.data, *span_s, complain=say)
     if rows.empty:
         raise InputError(f"{context.data}: has no rows in that period. Widen --from and --to.")
     hull = profile.hull.model_copy(update={name: amount for name, amount in money.items() if name != "fuel_price"})

@@ -9,7 +9,8 @@ from pytest import approx
 from analytics.analyse import analyse
 from analytics.changes import find_changes
 from analytics.entries import Entry, add_entry
-from analytics.rows import column, read_period
+from analytics.reading import read_period
+from analytics.rows import column
 from analytics.store import Store
 from daq.errors import InputError
 from daq.log.format import iso
@@ -28,7 +29,7 @@ def bring(data, header, records, every_h=1, first_h=0, **options):
 
 
 def read(data, name, from_s=0, **options):
-    return approx(column(read_period(data / "log", from_s, 4e9, **options), name).tolist(), nan_ok=True, abs=0.01)
+    return approx(column(read_period(data, from_s, 4e9, **options), name).tolist(), nan_ok=True, abs=0.01)
 
 
 @pytest.fixture

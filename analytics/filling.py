@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from analytics.entries import SEA_HOURS, Entry, standing_entries
+from analytics.rows import bow_deg, column, course_deg
 from daq.channels import lookup
 from daq.errors import InputError
-from daq.geo import rhumb
 from daq.log.reader import Complain
 from daq.log.side import side_tables
 
 _LEAST_COVER = 0.5  # of a row, for records to speak for it
 _LEAST_AGREEMENT = 0.05  # directions that cancel out have no mean
-_LEAST_RUN_NM = 0.2  # between two fixes, to give a course
 _WIND = "true_wind_speed_ms"
 _SIZE_OF = {"true_wind_dir_deg": _WIND} | {
     f"{sea}_{way}_deg": f"{sea}_height_m" for sea in ("wave", "swell") for way in ("dir", "angle")
@@ -30,8 +29,8 @@ def filled(rows: pd.DataFrame, data: Path, complain: Complain = lambda _: None) 
     if rows.empty:
         return rows
     rows = rows.copy(deep=False)
-    start_s = _values(rows, "start_s")
-    end_s = start_s + _values(rows, "duration_s")
+    start_s = column(rows, "start_s")
+    end_s = start_s + column(rows, "duration_s")
     _turn_to_bow(rows)  # first, so that the ship's own directions come before anyone else's
     for records in _sources(data, start_s[0], end_s.max(), complain):
         overlap, windless = _Overlap(start_s, end_s, records), _windless(rows)
@@ -42,33 +41,9 @@ def filled(rows: pd.DataFrame, data: Path, complain: Complain = lambda _: None) 
     return rows
 
 
-def course_deg(rows: pd.DataFrame) -> np.ndarray:
-    """Over ground. Noon reports seldom give it, but two positions do."""
-    course = _values(rows, "cog_deg")
-    course = np.where(np.isnan(course), _values(rows, "heading_deg"), course)
-    lat, lon, start_s = (_values(rows, name) for name in ("lat_deg", "lon_deg", "start_s"))
-    duration_s = _values(rows, "duration_s")
-    follows = start_s[1:] - (start_s + duration_s)[:-1] < duration_s[1:] / 2
-    for at in np.flatnonzero(np.isnan(course[1:]) & follows & ~np.isnan(np.diff(lat + lon))):
-        run_nm, made_good_deg = rhumb(lat[at], lon[at], lat[at + 1], lon[at + 1])
-        if run_nm >= _LEAST_RUN_NM:
-            course[at + 1] = made_good_deg
-    return course
-
-
-def bow_deg(rows: pd.DataFrame) -> np.ndarray:
-    heading = _values(rows, "heading_deg")
-    return np.where(np.isnan(heading), course_deg(rows), heading)
-
-
-def _values(rows: pd.DataFrame, name: str) -> np.ndarray:
-    # Not analytics.rows.column: that module reads through this one.
-    return rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
-
-
 def _fill(rows: pd.DataFrame, name: str, values: np.ndarray) -> None:
     if not np.isnan(values).all():
-        own = _values(rows, name)
+        own = column(rows, name)
         rows[name] = np.where(np.isnan(own), values.round(lookup(name).decimals), own)
 
 
@@ -79,12 +54,12 @@ def _turn_to_bow(rows: pd.DataFrame) -> None:
 
 
 def _windless(rows: pd.DataFrame) -> np.ndarray:
-    return np.isnan(_values(rows, _WIND) + _values(rows, "true_wind_dir_deg"))
+    return np.isnan(column(rows, _WIND) + column(rows, "true_wind_dir_deg"))
 
 
 def _add_head_and_side_wind(rows: pd.DataFrame, which: np.ndarray) -> None:
-    wind_ms = np.where(which, _values(rows, _WIND), np.nan)
-    off = np.radians(_values(rows, "true_wind_dir_deg") - course_deg(rows))
+    wind_ms = np.where(which, column(rows, _WIND), np.nan)
+    off = np.radians(column(rows, "true_wind_dir_deg") - course_deg(rows))
     _fill(rows, "head_wind_ms", np.maximum(0, wind_ms * np.cos(off)))
     _fill(rows, "side_wind_ms", abs(wind_ms * np.sin(off)))
 
@@ -116,7 +91,7 @@ class _Overlap:
     """Every pair of a row and a record that share some time."""
 
     def __init__(self, start_s: np.ndarray, end_s: np.ndarray, records: pd.DataFrame) -> None:
-        begins_s, ends_s = _values(records, "start_s"), _values(records, "end_s")
+        begins_s, ends_s = column(records, "start_s"), column(records, "end_s")
         first = np.searchsorted(ends_s, start_s, "right")
         counts = np.maximum(np.searchsorted(begins_s, end_s) - first, 0)
         self._records, self._duration_s = records, end_s - start_s
@@ -133,12 +108,12 @@ class _Overlap:
 
     def mean_of(self, name: str) -> np.ndarray:
         """Seas are averaged by their energy, and a direction counts by the energy that comes from it."""
-        values = _values(self._records, name)
+        values = column(self._records, name)
         if name in ("wave_height_m", "swell_height_m"):
             return np.sqrt(self._mean(values**2))
         if lookup(name).averaging != "circular":
             return self._mean(values)
-        energy = np.nan_to_num(_values(self._records, _SIZE_OF.get(name, "")) ** 2, nan=1.0) + 1e-6 + 0 * values
+        energy = np.nan_to_num(column(self._records, _SIZE_OF.get(name, "")) ** 2, nan=1.0) + 1e-6 + 0 * values
         east, north = (self._mean(energy * part(np.radians(values))) for part in (np.sin, np.cos))
         agreed = np.hypot(east, north) > _LEAST_AGREEMENT * self._mean(energy)
         return np.where(agreed, np.degrees(np.arctan2(east, north)).round(2) % 360, np.nan)
