@@ -13,12 +13,14 @@ import pandas as pd
 from analytics.fuel.figures import Figures, add_up, figures, year_figures
 from analytics.limits.model import UNITS
 from analytics.reading import read_rows
+from analytics.rows import ends_s
 from analytics.settings import Particulars
 from analytics.store import Store
 from analytics.times import year_start_s
 from analytics.voyages.phases import PHASE_OF
 from daq.clock import DAY_S
 from daq.log.format import iso
+from daq.log.reader import read_log
 
 _OUTLOOK_DAYS = 90
 
@@ -118,11 +120,15 @@ def day_sums(store: Store, from_s: float = -inf, to_s: float = inf) -> list[tupl
     return [(day_s, json.loads(text)) for day_s, text in found]
 
 
-def latest_activity(store: Store) -> str | None:
-    return next(
-        (activity or None for (activity,) in store.rows("SELECT activity FROM phases ORDER BY time_s DESC LIMIT 1")),
-        None,
-    )
+def done_by_s(data: Path, store: Store, now_s: float) -> int:
+    """The end of the results, leaving out rows that a wrong clock has dated ahead. 0 if the last day has none."""
+    done_s = store.get("done_s", 0)
+    return done_s if done_s <= now_s else int(ends_s(read_log(data / "log", now_s - DAY_S, now_s)).max(initial=0))
+
+
+def activity_before(store: Store, time_s: float) -> str | None:
+    found = store.rows("SELECT activity FROM phases WHERE time_s < ? ORDER BY time_s DESC LIMIT 1", time_s)
+    return found[0][0] or None if found else None
 
 
 def days(store: Store, ship: Particulars, from_s: float = -inf, to_s: float = inf) -> list[Figures]:

@@ -1,27 +1,20 @@
-"""The profile's ``[ship]``, ``[engine]``, ``[fuel]``, ``[cii]`` and ``[[port]]`` sections."""
+"""The profile's ``[ship]``, ``[fuel]``, ``[cii]`` and ``[[port]]`` sections."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from analytics.engine.settings import EngineStudy
+from analytics.curve import Curve, is_curve
+from analytics.engine.settings import Engine
 from analytics.fuel import cii
-from analytics.fuel.types import FUEL_TYPES, ISO_LCV_KJ_KG, FuelType, with_methane_slip
-from analytics.weather.settings import Weather
+from analytics.fuel.types import FUEL_TYPES, FuelType, with_methane_slip
 from daq.errors import suggest
 from daq.toml import Section
 
 Consumer = Literal["me", "ae", "boiler"]
 CONSUMERS: dict[Consumer, str] = {"me": "main engine", "ae": "auxiliary engines", "boiler": "boiler"}
 Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
-Curve = list[tuple[PositiveFloat, PositiveFloat]]
-
-
-def _is_curve(points: list[Any]) -> list[Any]:
-    if points and len({point[0] for point in points}) < max(2, len(points)):
-        raise ValueError("a curve needs two points or more, each with a first number of its own.")
-    return sorted(points)
 
 
 class Ship(Section):
@@ -32,12 +25,18 @@ class Ship(Section):
     gross_tonnage: PositiveFloat | None = None
     mcr_kw: PositiveFloat | None = None
     mcr_rpm: PositiveFloat | None = None
+    length_m: float | None = Field(None, ge=10, le=500)  # between perpendiculars
+    breadth_m: float | None = Field(None, ge=2, le=100)
+    design_draft_m: float | None = Field(None, ge=0.5, le=30)
+    block_coefficient: float | None = Field(None, ge=0.3, le=1)
+    wind_area_m2: float | None = Field(None, gt=0, le=10_000)  # seen from ahead, at the design draft
+    propeller_diameter_m: float | None = Field(None, ge=0.5, le=15)
     propeller_pitch_m: PositiveFloat | None = None
     # draft in m, displacement in t, and if known the tonnes to add for each metre of trim by the stern
     hydrostatics: list[Annotated[list[float], Field(min_length=2, max_length=3)]] = Field(default_factory=list)
     sea_trial: Curve = Field(default_factory=list)  # knots, shaft kW
 
-    _curves = field_validator("hydrostatics", "sea_trial")(_is_curve)
+    _curves = field_validator("hydrostatics", "sea_trial")(is_curve)
 
     @field_validator("deadweight_t", "gross_tonnage", "mcr_kw")
     @classmethod
@@ -69,17 +68,9 @@ class Ship(Section):
             return None
         return self.gross_tonnage if self.type in cii.BY_GROSS_TONNAGE else self.deadweight_t
 
-
-class Engine(Section):
-    shop_test: list[tuple[Annotated[float, Field(gt=2, le=120)], Annotated[float, Field(gt=100, lt=700)]]] = Field(
-        default_factory=list
-    )  # load in % of MCR, g/kWh
-    shop_test_lcv_kj_kg: float = Field(ISO_LCV_KJ_KG, gt=10_000, lt=130_000)
-    transmission_efficiency: float = Field(1.0, gt=0.5, le=1)
-    generator_efficiency: float = Field(0.96, gt=0.5, le=1)
-    mechanical_efficiency: float = Field(0.8, gt=0.5, le=1)
-
-    _curves = field_validator("shop_test")(_is_curve)
+    @property
+    def sized(self) -> bool:
+        return bool(self.length_m and self.breadth_m)
 
 
 class FuelFactors(Section):
@@ -142,10 +133,8 @@ class Particulars(Section):
 
     ship: Ship
     engine: Engine = Field(default_factory=Engine)
-    engine_study: EngineStudy = Field(default_factory=EngineStudy)
     fuel: Fuel = Field(default_factory=Fuel)
     cii: Cii = Field(default_factory=Cii)
-    weather: Weather = Field(default_factory=Weather)
     ports: list[Port] = Field(default_factory=list, alias="port", max_length=2000)
 
     @model_validator(mode="after")

@@ -24,7 +24,7 @@ def profile_in(folder, ship=TANKER, without=()):
     write_tables(ship, folder)
     given = tomllib.loads(particulars(ship))
     for key in without:
-        del given["engine_study"][key]
+        del given["engine"][key]
     return Profile.model_validate(given, context={"folder": folder})
 
 

@@ -14,7 +14,7 @@ from analytics.limits.features import features
 from bench import _engine_truth as truth
 from bench import report
 from simulator.history import rows_of
-from wakelog.documents.engine import report as document
+from wakelog.documents.engine import engine_document as document
 
 FAULTS = {
     "compressor size=0.1": "compressor.1",

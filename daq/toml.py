@@ -12,6 +12,12 @@ from daq.errors import InputError, suggest
 from daq.files import marked_encoding, read_bytes
 
 MAX_BYTES = 1 << 20
+# What a word processor, a mail or a chat leaves in text that is pasted from it.
+_PASTED = {
+    "[“”‘’]": " Use straight quotes, not curly ones.",
+    "[\xa0\u202f\u200b]": " It has a no-break space, which looks like a space: type the spaces there again.",
+    "```": " Remove the lines of backticks.",
+}
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -30,7 +36,7 @@ def load(path: Path, model: type[M]) -> M:
     try:
         return model.model_validate(tomllib.loads(text), context={"folder": path.parent.resolve()})
     except tomllib.TOMLDecodeError as error:
-        hint = " Use straight quotes, not curly ones." if re.search("[“”‘’]", text) else ""
+        hint = next((mend for marks, mend in _PASTED.items() if re.search(marks, text)), "")
         raise InputError(f"{path}: is not valid TOML: {error}.{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply.") from None

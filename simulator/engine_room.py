@@ -138,8 +138,6 @@ def profile_lines(ship: Ship) -> list[str]:
     if not has_engine(ship):
         return []
     return [
-        "",
-        "[engine_study]",
         f'compressor_map = "{MAP_FILE}"',
         f'baseline = "{SHOP_TEST_FILE}"',
         f"blower_load_pct = {100 * engine.BLOWER_BELOW:g}",

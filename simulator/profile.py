@@ -7,6 +7,7 @@ from simulator.ships import Ship
 def particulars(ship: Ship) -> str:
     lines = ["[ship]", *(f'{key} = "{getattr(ship, key)}"' for key in ("name", "imo", "type"))]
     lines += [f"{key} = {getattr(ship, key)}" for key in ("deadweight_t", "gross_tonnage", "mcr_kw", "mcr_rpm")]
+    lines += [f"length_m = {ship.length_m}", f"breadth_m = {ship.breadth_m}", f"block_coefficient = {ship.block}"]
     if ship.pitch_m:
         lines.append(f"propeller_pitch_m = {ship.pitch_m}")
     drafts = [round(ship.design_draft_m * share / 10, 2) for share in range(3, 12)]
@@ -15,8 +16,6 @@ def particulars(ship: Ship) -> str:
     lines.append(f"transmission_efficiency = {0.95 if len(ship.shafts) > 1 else 0.99}")
     lines += profile_lines(ship)
     lines += ["", "[fuel]", 'type = "HFO"', 'consumers = ["me", "ae"]', "price_per_t = 520"]
-    lines += ["", "[weather]", f"length_m = {ship.length_m}", f"breadth_m = {ship.breadth_m}"]
-    lines.append(f"block_coefficient = {ship.block}")
     for port in dict.fromkeys(leg.start for rotation in ship.rotations for leg in rotation):
         lines += ["", "[[port]]", f'name = "{port.name}"', f'locode = "{port.locode}"']
         lines += [f"lat_deg = {port.at[0]}", f"lon_deg = {port.at[1]}"]

@@ -2,9 +2,7 @@
 
 import logging
 import os
-import queue
 import sqlite3
-import subprocess
 import threading
 import time
 from collections.abc import Callable
@@ -18,14 +16,16 @@ from analytics.alerts import journal
 from analytics.analyse import analyse
 from analytics.periods import Periods
 from analytics.store import Store, store_path
+from analytics.times import spoken
 from daq.clock import DAY_S
 from daq.errors import InputError
 from daq.files import replace_file, try_lock
 from daq.live import ships_time_s
 from daq.log.format import iso
 from daq.timebase import Timebase
+from wakelog.jobs import Jobs
 from wakelog.profile import Profile
-from wakelog.services import release_memory, spawn
+from wakelog.services import release_memory
 from wakelog.uplink.collect import Collector
 from wakelog.uplink.outbox import Outbox
 from wakelog.uplink.sender import Sender
@@ -34,7 +34,6 @@ log = logging.getLogger(__name__)
 
 _FULL_LOOK_S = 60.0  # real seconds between looks at every file; a new row is noticed at once
 _RETRY_S = 10.0
-_JOB_LIMIT_S = 1800
 
 
 @dataclass(frozen=True)
@@ -49,49 +48,8 @@ class Snapshot:
     verdicts: dict[str, dict[str, Any]] = field(default_factory=dict)  # of the last row
     hour: dict[str, Any] = field(default_factory=dict)
     year: dict[str, Any] | None = None
-    unreadable: list[str] = field(default_factory=list)
+    log_problems: list[str] = field(default_factory=list)
     made_s: float = 0.0
-
-
-class Jobs(threading.Thread):
-    """Runs reports and studies as child processes, one at a time, where they can stall nothing."""
-
-    def __init__(self, prefix: list[object]) -> None:
-        super().__init__(name="jobs", daemon=True)
-        self.prefix = prefix
-        self.waiting: set[tuple[str, ...]] = set()
-        self.failures: dict[tuple[str, ...], str] = {}
-        self._queue: queue.Queue[tuple[str, ...]] = queue.Queue()
-        self._child: subprocess.Popen[bytes] | None = None
-
-    def ask(self, *arguments: str) -> None:
-        if arguments not in self.waiting:
-            self.waiting.add(arguments)
-            self._queue.put(arguments)
-
-    def run(self) -> None:
-        while arguments := self._queue.get():
-            child = self._child = spawn(*self.prefix, *arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, child.pid, 10)
-            try:
-                said = child.communicate(timeout=_JOB_LIMIT_S)[1].decode("utf-8", "replace").strip()
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.communicate()
-                said = "it took too long"
-            self.failures.pop(arguments, None)
-            if child.returncode and self._child:
-                self.failures[arguments] = said.rpartition("\n")[2].removeprefix("wakelog: ") or "it was killed"
-                log.warning("%s: %s", " ".join(arguments), said)
-            self.waiting.discard(arguments)
-
-    def end(self) -> None:
-        child, self._child = self._child, None
-        self._queue = queue.Queue()
-        if child:
-            child.kill()
-            child.wait()
 
 
 class Watch:
@@ -176,10 +134,10 @@ class Watch:
     def refresh(self) -> None:
         with self._updating, closing(Store(self.data)) as store:
             journal.record_raised(self.data, store)
-            self.snapshot = snapshot = self._snapshot(store)
+            now_s = ships_time_s(self.data, self.timebase) + self.profile.log.period_s
+            self.snapshot = snapshot = self._snapshot(store, now_s)
             if self.sender:
                 with closing(Outbox(self.data)) as outbox:
-                    now_s = ships_time_s(self.data, self.timebase) + self.profile.log.period_s
                     Collector(self.data, store, self.profile, outbox).collect(now_s)
                     self.sender.look_at(outbox)
             closed = store.rows(
@@ -190,15 +148,22 @@ class Watch:
             self._reports_for = due
             self.jobs.ask("report", "due")
 
-    def _snapshot(self, store: Store) -> Snapshot:
-        done_s = store.get("done_s", 0)
+    def _snapshot(self, store: Store, now_s: float) -> Snapshot:
+        last_s = store.get("done_s", 0)
+        done_s = results.done_by_s(self.data, store, now_s) or last_s
         if not done_s:
             return Snapshot(links=store.get("links", {}), made_s=time.time())
-        last_departure_s = store.rows("SELECT IFNULL(MAX(time_s), 0) FROM voyages")[0][0]
-        last = results.limits(store, done_s - 2 * self.profile.log.period_s)
+        last_departure_s = store.rows("SELECT IFNULL(MAX(time_s), 0) FROM voyages WHERE time_s < ?", done_s)[0][0]
+        last = results.limits(store, done_s - 2 * self.profile.log.period_s, done_s)
+        troubles = [problem for (problem,) in store.rows("SELECT problem FROM files WHERE problem IS NOT NULL")]
+        if last_s > done_s + 3600:
+            troubles.append(
+                f"The log has rows up to {spoken(last_s)}, which is in the future. If a wrong clock dated them, "
+                "move their files out of the log."
+            )
         return Snapshot(
             done_s,
-            results.latest_activity(store),
+            results.activity_before(store, done_s),
             next(iter(results.voyages(store, last_departure_s)), None),
             sorted(
                 (a for a in journal.alerts(self.data, store) if not a["cleared_utc"]),
@@ -208,7 +173,7 @@ class Watch:
             {verdict["link"]: verdict for verdict in last},
             Periods(self.data, store, self.profile, done_s - 3600, done_s).figures(done_s - 3600, done_s)
             | {"time_utc": iso(done_s)},
-            next(iter(results.years(store, self.profile, done_s - 1, done_s)), None),
-            [problem for (problem,) in store.rows("SELECT problem FROM files WHERE problem IS NOT NULL")],
+            next(iter(results.years(store, self.profile, done_s - 1, done_s, until_s=done_s)), None),
+            troubles,
             time.time(),
         )

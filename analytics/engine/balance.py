@@ -25,7 +25,7 @@ _HOT_WATER_C = 100.0  # compressed air above this can heat feed water
 
 class _Point:
     def __init__(self, readings: Readings, ship: Particulars) -> None:
-        self.readings, self.study = readings, ship.engine_study
+        self.readings, self.engine = readings, ship.engine
         self.air_c, self.air_bar = self.read("engine_air_temp_c"), float(r.ambient_bar(readings)[0])
         self.fuel_kg_s, self.air_kg_s = self.read("fuel_kg_h") / 3600, self.read("air_flow_kg_s")
         self.fuel_kw, self.gas_kg_s = self.fuel_kg_s * self.read("lcv_kj_kg"), self.air_kg_s + self.fuel_kg_s
@@ -45,7 +45,7 @@ class _Point:
         in_c, out_c = self.read(f"{name}_in_temp_c"), self.read(f"{name}_out_temp_c", default=out_c)
         heat_kw = self.read(f"{name}_heat_kw", default=(flow_m3_h or nan) / 3600 * kj_m3_k * (out_c - in_c))
         if isnan(in_c + out_c):
-            in_c = out_c = self.study.jacket_thermostat_c - 5 if name == "jacket" else 50.0
+            in_c = out_c = self.engine.jacket_thermostat_c - 5 if name == "jacket" else 50.0
         return heat_kw, heat_kw * float(work_share(in_c, out_c, self.air_c))
 
 
@@ -78,13 +78,13 @@ def _shares(flows_kw: dict[str, float], whole_kw: float) -> dict[str, float]:
 
 def balance(readings: Readings, ship: Particulars) -> dict[str, Any] | None:
     """None without fuel, air flow and exhaust temperature. ``exergy`` is None without the other essential readings."""
-    p, study = _Point(readings, ship), ship.engine_study
+    p, engine = _Point(readings, ship), ship.engine
     gas = _gas_path(p)
     cooler_kw = p.read("cooler_heat_kw", default=gas["compressed"] - gas["cooled"])
     if isnan(p.fuel_kw + gas["exhaust"] + cooler_kw) or p.fuel_kw <= 0:
         return None
-    jacket = p.circuit("jacket", study.jacket_flow_m3_h, WATER_KJ_M3_K, study.jacket_thermostat_c)
-    lube = p.circuit("lube", study.lube_flow_m3_h, OIL_KJ_M3_K, nan)
+    jacket = p.circuit("jacket", engine.jacket_flow_m3_h, WATER_KJ_M3_K, engine.jacket_thermostat_c)
+    lube = p.circuit("lube", engine.lube_flow_m3_h, OIL_KJ_M3_K, nan)
     heats = {"shaft": p.read("power_kw"), "exhaust": gas["exhaust"], "cooler": cooler_kw}
     heats["radiation"] = RADIATION * p.fuel_kw
     closes = not isnan(jacket[0] + lube[0])
@@ -126,7 +126,7 @@ def _recoverable_kw(p: _Point, jacket_kw: float) -> dict[str, float]:
     def above(temp_c: float, floor_c: float) -> float:
         return nan if isnan(temp_c) else max(0.0, temp_c - floor_c)
 
-    gas_c, air_c, stack_c = p.read("turbine_out_temp_c"), p.read("compressor_out_temp_c"), p.study.stack_temp_c
+    gas_c, air_c, stack_c = p.read("turbine_out_temp_c"), p.read("compressor_out_temp_c"), p.engine.stack_temp_c
     return {
         "exhaust": p.gas_kg_s * gas_cp(stack_c, gas_c, p.fuel_kg_s / p.gas_kg_s) * above(gas_c, stack_c),
         "scavenge_air": p.air_kg_s * air_cp(_HOT_WATER_C, air_c) * above(air_c, _HOT_WATER_C),

@@ -19,6 +19,9 @@ _LEAST_ROWS = 3
 _OTHER_LOADING = 1.25  # one draft over another
 _LEAST_SHARE = 0.05  # of the hours, for a curve or a point to count as frequent
 _MOST_POINTS = 5
+_STEADY_PCT_MCR_H = 5.0  # a faster change of load is transient
+_LEAST_R2 = 0.5  # a voyage's curve that fits worse is rejected
+_MERGED_SHARE = 0.05  # of MCR: curves closer than this are one
 
 
 class Fit(NamedTuple):
@@ -41,7 +44,7 @@ class Regime:
     loading: str | None = None
 
 
-def steady(readings: Readings, rated_kw: float, limit_pct_h: float) -> np.ndarray:
+def steady(readings: Readings, rated_kw: float) -> np.ndarray:
     """Equation 1, between the means of the hour before a row and of the hour after it."""
     power_kw, hours = np.nan_to_num(readings["power_kw"]), readings["hours"]
     at = np.flatnonzero(~np.isnan(readings["power_kw"]))
@@ -53,7 +56,7 @@ def steady(readings: Readings, rated_kw: float, limit_pct_h: float) -> np.ndarra
     after_kw = (sums[last] - sums[places]) / (last - places)
     change_kw = np.maximum(abs(after_kw - before_kw), abs(power_kw[at] - (before_kw + after_kw) / 2))
     calm = np.zeros(len(hours), bool)
-    calm[at] = (100 * change_kw / rated_kw / span_h <= limit_pct_h) | (hours[at] >= _COARSE_H)
+    calm[at] = (100 * change_kw / rated_kw / span_h <= _STEADY_PCT_MCR_H) | (hours[at] >= _COARSE_H)
     return calm & (power_kw >= LEAST_LOAD * rated_kw)
 
 
@@ -169,7 +172,7 @@ def regimes(
     readings: Readings, calm: np.ndarray, departures_s: list[int], ship: Particulars, rated_kw: float
 ) -> tuple[list[Regime], list[dict[str, Any]]]:
     """The frequent curves, heaviest first, then any fixed rpm; and each voyage's own curve."""
-    rpm, power_kw, study = readings["rpm"], readings["power_kw"], ship.engine_study
+    rpm, power_kw = readings["rpm"], readings["power_kw"]
     whole_legs = _legs(readings, (rpm > 0) & (power_kw > 0), departures_s)
     fixed = _fixed_rpm(readings, whole_legs, ship)
     legs = [leg[calm[leg]] for leg in whole_legs if calm[leg].any()]
@@ -179,7 +182,7 @@ def regimes(
         fit = fit_curve(rpm[free], power_kw[free]) if len(free) >= max(_LEAST_ROWS, len(leg) / 4) else None
         verdict = "fixed rpm" if fixed[leg].mean() > 0.75 else "too short"
         if fit:
-            verdict = "accepted" if fit.r2 >= study.least_r2 else "rejected"
+            verdict = "accepted" if fit.r2 >= _LEAST_R2 else "rejected"
         fits.append(fit if verdict == "accepted" else None)
         voyages.append(
             {
@@ -198,7 +201,7 @@ def regimes(
         if len(rows) < _LEAST_ROWS or readings["hours"][rows].sum() < _LEAST_SHARE * readings["hours"][calm].sum():
             continue
         if accepted:
-            curves = _frequent(readings, accepted, study.merge_pct_mcr / 100 * rated_kw)
+            curves = _frequent(readings, accepted, _MERGED_SHARE * rated_kw)
         else:  # one rpm for days on end shows the curve's level, but not its slope
             curves = [(fit_curve(rpm[rows], power_kw[rows], 3.0), 0)]
         nearest = np.argmin([abs(fit.power_kw(rpm[rows]) - power_kw[rows]) for fit, _ in curves], axis=0)

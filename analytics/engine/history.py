@@ -57,7 +57,7 @@ def believed(hours: Readings, judged: list[Stretch]) -> Readings:
 def map_flow_kg_s(readings: Readings, compressor: Compressor, ship: Particulars) -> np.ndarray:
     units = r.units(readings, r.OF_TURBOCHARGERS)
     flows = [compressor.look_up(readings, unit)[0] for unit in units]
-    return np.mean(flows, axis=0) * (ship.engine_study.turbochargers or len(units))
+    return np.mean(flows, axis=0) * (ship.engine.turbochargers or len(units))
 
 
 def with_air_flow(

@@ -40,7 +40,7 @@ def smooth(x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray],
 
 
 def tolerance_of(name: str, ship: Particulars) -> float:
-    own, channel = ship.engine_study.tolerance, r.channel_of(name)
+    own, channel = ship.engine.tolerance, r.channel_of(name)
     return own.get(channel) or own.get(base(channel)) or r.SENSORS[base(name)][1]
 
 

@@ -210,4 +210,4 @@ def middle(values: np.ndarray) -> float:
 
 def blown(readings: Readings, ship: Particulars) -> np.ndarray:
     """Where the auxiliary blowers run, and add a pressure that the compressors did not make."""
-    return readings["power_kw"] < (ship.ship.mcr_kw or 0) * ship.engine_study.blower_load_pct / 100
+    return readings["power_kw"] < (ship.ship.mcr_kw or 0) * ship.engine.blower_load_pct / 100

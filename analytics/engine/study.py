@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics.engine import balance, curves, history, quality, summary
 from analytics.engine import baseline as baselines
+from analytics.engine import curves, history, quality, summary
 from analytics.engine import readings as r
 from analytics.engine.air import Compressor
 from analytics.engine.baseline import Baseline
 from analytics.engine.diagnose import Cause, departures_of, diagnose
 from analytics.engine.findings import findings
-from analytics.engine.indicators import INDICATORS
+from analytics.engine.points import at_point, regime_figures, sensors_in_order
 from analytics.engine.readings import Readings
+from analytics.engine.trends import trends
 from analytics.entries import Entry
 from analytics.fuel.figures import Figures
 from analytics.rows import column, first_of, flagged, mean_draft_m
@@ -24,7 +25,6 @@ from daq.log.format import iso
 
 RECENT_H = 72.0
 _OPEN_BALANCE_PCT = 7.0  # the paper's real ships close within 3.6 and 6.5 %
-_MOST_PERIODS = 24
 
 
 @dataclass
@@ -50,7 +50,7 @@ def _steady(readings: Readings, ship: Particulars) -> tuple[np.ndarray, np.ndarr
     if not running.any():
         return running, running, np.nan
     rated_kw = ship.ship.mcr_kw or float(np.quantile(readings["power_kw"][running], 0.99))
-    calm = running & curves.steady(readings, rated_kw, ship.engine_study.steady_pct_mcr_h)
+    calm = running & curves.steady(readings, rated_kw)
     return running & (readings["power_kw"] > 0.01 * rated_kw), calm & ~curves.part_days(readings, calm), rated_kw
 
 
@@ -63,7 +63,7 @@ def _baseline(
     hours: Readings, given: Readings | None, entries: list[Entry], compressor: Compressor | None, ship: Particulars
 ) -> tuple[Baseline | None, Figures | None]:
     """A period that was asked for; else the profile's table; else the first weeks; else the shop test's fuel."""
-    path, earlier = ship.engine_study.baseline, given
+    path, earlier = ship.engine.baseline, given
     if given is None and not path:
         ends_s = hours["time_s"]
         restart_s = max(
@@ -91,81 +91,6 @@ def _baseline(
         by_map = history.map_flow_kg_s(points, compressor, ship)
         points["air_flow_kg_s"] = first_of(r.get(points, "air_flow_kg_s"), by_map)
     return Baseline(told["kind"], points, ship), told
-
-
-def _sound_balance(point: Readings, ship: Particulars) -> tuple[Figures | None, tuple[str, str] | None]:
-    found = balance.balance(point, ship)
-    broken = balance.broken_law(found) if found else None
-    return None if broken else found, broken
-
-
-def _complete(hours: Readings) -> Readings:
-    """Those with every essential reading, if there are any, so that all means are of the same hours."""
-    whole = np.ones(len(hours["hours"]), bool)
-    for name, values in hours.items():
-        whole &= ~np.isnan(values) | (r.base(name) not in (*balance.ESSENTIAL, "air_flow_kg_s"))
-    return r.select(hours, whole) if whole.any() else hours
-
-
-def _at_point(point: Figures, hours: Readings, baseline: Baseline | None, ship: Particulars) -> Figures:
-    near = abs(hours["power_kw"] - point["power_kw"]) <= point["range_kw"]
-    chosen = _complete(r.select(hours, near))
-    mean, mcr_kw = r.mean(chosen), ship.ship.mcr_kw
-    found, broken = _sound_balance(mean, ship)
-    usual = baseline.at(float(mean["power_kw"][0])) if baseline else None
-    usual_balance = (usual and _sound_balance(usual, ship)[0]) or {}
-    if broken and r.blown(mean, ship)[0]:
-        broken = "a pressure from the auxiliary blowers that is not measured", ""
-    return point | {
-        "pct_mcr": mcr_kw and 100 * point["power_kw"] / mcr_kw,
-        "range_pct_mcr": mcr_kw and 100 * point["range_kw"] / mcr_kw,
-        "rpm": r.get(mean, "rpm")[0],
-        "hours": hours["hours"][near].sum(),
-        "sfoc_iso_g_kwh": r.sfoc_iso_g_kwh(mean, ship)[0],
-        "air_flow_kg_s": r.get(mean, "air_flow_kg_s")[0],
-        "iso_readings": {r.channel_of(name): r.at_iso(mean, name, ship)[0] for name in _sensors(mean)},
-        **(found or dict.fromkeys(("energy", "exergy", "recoverable_heat_kw"))),
-        "withheld": broken and {"reason": broken[0], "channel": r.channel_of(broken[1]) or None},
-        "baseline": usual
-        and {
-            "sfoc_iso_g_kwh": r.sfoc_iso_g_kwh(usual, ship)[0],
-            "air_flow_kg_s": r.get(usual, "air_flow_kg_s")[0],
-            **{name: usual_balance.get(name) for name in ("energy", "exergy")},
-        },
-    }
-
-
-def _sensors(readings: Readings) -> list[str]:
-    """Those that follow the load, in the order of the gas path."""
-    order = [name for name in r.SENSORS if name not in r.AMBIENT]
-    return sorted((name for name in readings if r.base(name) in order), key=lambda n: (order.index(r.base(n)), n))
-
-
-def _regime(regime: curves.Regime, readings: Readings, points: list[Figures], ship: Particulars) -> Figures:
-    rpm, power_kw = readings["rpm"][regime.rows], readings["power_kw"][regime.rows]
-    told: Figures = {"name": regime.name, "voyages": regime.voyages, "steady_h": readings["hours"][regime.rows].sum()}
-    if fit := regime.fit:
-        misfit_pct = 100 * (1 - power_kw / fit.power_kw(rpm))  # equation 12
-        mcr_kw, mcr_rpm = ship.ship.mcr_kw, ship.ship.mcr_rpm
-        told |= {
-            "loading": regime.loading,
-            "coefficient": fit.coefficient,
-            "exponent": fit.exponent,
-            "exponent_fitted": regime.voyages > 0,
-            "rpm_range": np.quantile(rpm, [0.01, 0.99]),
-            "draft_m": r.middle(readings["draft_m"][regime.rows]),
-            "quality_of_fit_pct": {"mean": misfit_pct.mean(), "sd": misfit_pct.std()},
-            "light_running_pct": mcr_kw
-            and mcr_rpm
-            and 100 * ((mcr_kw / fit.coefficient) ** (1 / fit.exponent) / mcr_rpm - 1),
-        }
-    else:
-        told["rpm"] = np.median(rpm)
-    return told | {
-        "operating_points_kw": [point["power_kw"] for point in points],
-        "operating_points_pct_mcr": [point["pct_mcr"] for point in points] if ship.ship.mcr_kw else None,
-        "operating_points": points,
-    }
 
 
 def _further_causes(
@@ -212,46 +137,6 @@ def _since_utc(key: str, judged: list[history.Stretch], hours: Readings) -> str 
     return None if first is None else iso(hours["time_s"][first] - 3600 * hours["hours"][first])
 
 
-def _trends(
-    measured: Readings, hours: Readings, fits: list[Any], baseline: Baseline | None, ship: Particulars
-) -> list[Figures]:
-    """By the shortest calendar period that keeps the table short."""
-    times = pd.to_datetime(hours["time_s"] - 1, unit="s")
-    choices = (times.to_period(length).asi8 for length in "WMQY")
-    periods = next((periods for periods in choices if np.ptp(periods) < _MOST_PERIODS), times.year.to_numpy())
-    curve_kw = np.full(len(periods), np.nan)
-    for at, fit in enumerate(fits):
-        own = hours["regime"] == at
-        curve_kw[own] = fit.power_kw(hours["rpm"][own]) if fit else np.nan
-    trends = []
-    for period in np.unique(periods):
-        own = periods == period
-        raw, sound = r.select(measured, own), r.select(hours, own)
-        found = _sound_balance(r.mean(_complete(sound)), ship)[0] or {}
-        causes = diagnose(raw, baseline, ship) if own.sum() >= history.LEAST_ROWS else []
-        trusted = {name: values for name, values in raw.items() if all(name not in c.sensors[:1] for c in causes)}
-        departures = departures_of(trusted, baseline) if baseline else {}
-        trends.append(
-            {
-                "from_utc": iso(raw["time_s"][0] - 3600 * raw["hours"][0]),
-                "to_utc": iso(raw["time_s"][-1]),
-                "steady_h": raw["hours"].sum(),
-                "power_kw": r.middle(raw["power_kw"]),
-                "heavy_running_pct": 100 * r.middle(raw["power_kw"] / curve_kw[own] - 1),
-                "sfoc_iso_g_kwh": r.middle(r.sfoc_iso_g_kwh(sound, ship)),
-                "energy_closure_pct": found.get("energy", {}).get("closure_pct"),
-                "destroyed_pct": (found.get("exergy") or {}).get("destroyed_pct"),
-                "departures": {
-                    name: size * kind.tolerance * (100 if kind.relative else 1)
-                    for name, size in departures.items()
-                    if (kind := INDICATORS[r.base(name)])
-                },
-                "findings": [finding["subject"] for finding in findings(causes, raw, ship)],
-            }
-        )
-    return trends
-
-
 def study(
     rows: pd.DataFrame,
     ship: Particulars,
@@ -260,7 +145,7 @@ def study(
     baseline_rows: pd.DataFrame | None = None,
 ) -> Study:
     """``departures_s`` are the voyages' starts, in order."""
-    settings = ship.engine_study
+    settings = ship.engine
     compressor = Compressor(settings.compressor_map, settings.map_temp_c) if settings.compressor_map else None
     readings = _readings(rows, ship, entries)
     running, calm, rated_kw = _steady(readings, ship)
@@ -288,14 +173,14 @@ def study(
         if (own := hours["regime"] == at).any():
             on_it = r.select(hours, own)
             points, plots["densities"][regime.name] = curves.operating_points(on_it, rated_kw)
-            points = [_at_point(point, on_it, baseline, ship) for point in points]
+            points = [at_point(point, on_it, baseline, ship) for point in points]
         if regime.fit:
-            figures["propeller_curves"].append(_regime(regime, readings, points, ship))
+            figures["propeller_curves"].append(regime_figures(regime, readings, points, ship))
         else:
-            figures["fixed_rpm"] = _regime(regime, readings, points, ship)
+            figures["fixed_rpm"] = regime_figures(regime, readings, points, ship)
 
     groups = [regime.rows for regime in regimes] or [np.flatnonzero(calm)]
-    for name in _sensors(readings):
+    for name in sensors_in_order(readings):
         if assessed := quality.sensor_quality(readings, name, groups, ship):
             figures["sensor_quality"].append(assessed[0])
             plots["sensors"][assessed[0]["channel"]] = assessed[1]
@@ -313,5 +198,5 @@ def study(
         "indicators": sorted({r.base(name) for name in (departures_of(recent, baseline) if baseline else ())}),
     }
     plots["baseline"] = baseline and baseline.points
-    figures["trends"] = _trends(measured, hours, plots["fits"], baseline, ship)
+    figures["trends"] = trends(measured, hours, plots["fits"], baseline, ship)
     return Study(summary.concluded(figures, readings, rows, ship), hours, plots)

@@ -48,19 +48,19 @@ def _listed(words: list[str]) -> str:
 
 def _stages(figures: Figures, readings: Readings, ship: Particulars) -> list[Figures]:
     has = {r.base(name) for name in r.known(readings)}
-    points, settings = all_points(figures), ship.engine_study
+    points, settings = all_points(figures), ship.engine
 
     def lacking(*channels: str) -> list[str]:
         return [f"{r.sensor_name(name)} ({r.channel_of(name)})" for name in channels if name not in has]
 
     profile = ["a torque meter (shaft_power_kw or engine_power_kw)"] * bool(np.isnan(readings["power_kw"]).all())
     profile += ["the shaft's speed (shaft_rpm)"] * ("rpm" not in has)
-    air = ["a compressor map (engine_study.compressor_map)"] * (not settings.compressor_map)
+    air = ["a compressor map (engine.compressor_map)"] * (not settings.compressor_map)
     air += lacking("tc_rpm", "scav_pressure_bar", "engine_air_temp_c")
     flowing = bool(figures["air_flow"] and figures["air_flow"]["mean_kg_s"])
     balances = ["the air flow"] * (not flowing) + lacking(*ESSENTIAL)
     closure = lacking("jacket_in_temp_c", "lube_in_temp_c", "lube_out_temp_c")
-    closure += [f"engine_study.{key}" for key in ("jacket_flow_m3_h", "lube_flow_m3_h") if not getattr(settings, key)]
+    closure += [f"engine.{key}" for key in ("jacket_flow_m3_h", "lube_flow_m3_h") if not getattr(settings, key)]
     balanced = any(point["exergy"] for point in points)
     stages = (
         ("operating profile", bool(points), profile, "more hours of steady running"),
@@ -82,7 +82,7 @@ def _stages(figures: Figures, readings: Readings, ship: Particulars) -> list[Fig
 def _assumptions(figures: Figures, readings: Readings, rows: pd.DataFrame, ship: Particulars) -> list[str]:
     has = {r.base(name) for name in r.known(readings)}
     balanced, fuel = any(point["energy"] for point in all_points(figures)), ship.fuel.type or "HFO"
-    settings = ship.engine_study
+    settings = ship.engine
     lcv = f"{ship.fuel.types[fuel].lcv_kj_kg:,.0f} kJ/kg for {fuel}{'' if ship.fuel.type else ', which is assumed'}"
     stated = (
         (
@@ -95,7 +95,7 @@ def _assumptions(figures: Figures, readings: Readings, rows: pd.DataFrame, ship:
         ("engine_air_pressure_hpa" not in has, "The engine room is at 1,000 hPa."),
         (
             settings.compressor_map and not settings.turbochargers and r.units(readings, r.OF_TURBOCHARGERS) == [""],
-            "The engine has one turbocharger. If it has more, set engine_study.turbochargers.",
+            "The engine has one turbocharger. If it has more, set engine.turbochargers.",
         ),
         (balanced and "filter_drop_mmwc" not in has, "The air filters have no pressure drop."),
         (balanced and "cooler_drop_mmwc" not in has, "The air coolers have no pressure drop."),
@@ -168,7 +168,7 @@ def _answer(figures: Figures, ship: Particulars) -> list[str]:
         sentences.append(f"The engine runs most often at {_listed(usual)}.")
     if heat := figures["recoverable_heat"]:
         sentences.append(
-            f"Cooling the exhaust to {ship.engine_study.stack_temp_c:g} °C would yield "
+            f"Cooling the exhaust to {ship.engine.stack_temp_c:g} °C would yield "
             f"{round(heat['exhaust_kw'], -1):,.0f} kW, as much as {heat['exhaust_as_boiler_fuel_t_day']:.1f} t of "
             "boiler fuel a day, less what an economiser takes already."
         )

@@ -75,7 +75,7 @@ class EngineWatch:
         self._unlooked_h: float = state.get("unlooked_h", 0.0)
         self._open = {key: Alert(**saved) for key, saved in state.get("open", {}).items()}
         self._due: list[tuple[float, Record]] = []  # hours, latest first, each with the time at which it is over
-        self._table = _table(ship.engine_study.baseline, ship)
+        self._table = _table(ship.engine.baseline, ship)
         self._learnt = Baseline("period", _columns(self._points), ship) if self._points else None
 
     def state(self) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         **{name: mean(sums, name) for name in ("sog_kn", "stw_kn", "shaft_power_kw", "shaft_rpm")},
         **fuel_t,
         "fuel_t": sum(tonnes or 0 for tonnes in fuel_t.values()) if any_fuel else None,
-        **{f"{name.lower()}_t": tonnes for name, tonnes in sorted(by_type.items())},
+        **{f"fuel_t.{name.lower()}": tonnes for name, tonnes in sorted(by_type.items())},
         "fuel_basis": (
             sums.get("me_s") and ("power" if from_power > 0.9999 else "meter and power" if from_power else "meter")
         )

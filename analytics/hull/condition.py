@@ -80,7 +80,7 @@ def usable_days(record: Record, speed: str) -> tuple[pd.DataFrame, str]:
 def shallow(points: pd.DataFrame, record: Record) -> pd.Series:
     """Where the bottom adds resistance, by the two limits of ISO 19030."""
     by_speed_m = 2.75 * (points["stw_kn"] * KNOT_MS) ** 2 / GRAVITY_MS2
-    by_section_m = 3 * np.sqrt((record.hull.breadth_m or np.nan) * points["draft_m"])
+    by_section_m = 3 * np.sqrt((record.ship.ship.breadth_m or np.nan) * points["draft_m"])
     return points["depth_m"] <= np.fmax(by_speed_m, by_section_m)
 
 

@@ -112,7 +112,9 @@ def make_record(rows: pd.DataFrame, ship: Particulars, hull: Hull, entries: list
     passed = np.searchsorted([event.to_s for event in events], points["start_s"], "right")
     begun = np.searchsorted([event.from_s for event in events], points["end_s"], "left")
     points["period"] = np.where(passed == begun, passed, -1)
-    drafts_m = _reference_drafts(points["draft_m"][points["steady"]].dropna().to_numpy(), hull)
+    drafts_m = _reference_drafts(
+        points["draft_m"][points["steady"]].dropna().to_numpy(), hull, ship.ship.design_draft_m
+    )
     between_m = np.mean(list(drafts_m.values())) if len(drafts_m) == 2 else np.inf
     points["loading"] = (points["draft_m"] > between_m).astype(int)
     dockings_s = [e.time_s for e in entries if e.kind == "docking" and e.time_s < points["end_s"].iloc[-1]]
@@ -154,7 +156,7 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
     return points.assign(day=(start_s + duration_s / 2) / DAY_S, steady=steady)
 
 
-def _reference_drafts(draft_m: np.ndarray, hull: Hull) -> dict[str, float]:
+def _reference_drafts(draft_m: np.ndarray, hull: Hull, design_m: float | None) -> dict[str, float]:
     """The profile's, else the middle of each of two groups of drafts, if the ship sails at two."""
     if not len(draft_m):
         return {}
@@ -163,7 +165,7 @@ def _reference_drafts(draft_m: np.ndarray, hull: Hull) -> dict[str, float]:
     if deep_m > 1.25 * light_m:
         deep = draft_m > (light_m + deep_m) / 2
         found = {"ballast": float(np.median(draft_m[~deep])), "laden": float(np.median(draft_m[deep]))}
-    elif hull.design_draft_m and found["laden"] < 0.65 * hull.design_draft_m:
+    elif design_m and found["laden"] < 0.65 * design_m:
         found = {"ballast": found["laden"]}
     given = {"ballast": hull.ballast_draft_m, "laden": hull.laden_draft_m}
     found |= {name: given_m for name, given_m in given.items() if given_m}

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from analytics.settings import Curve
+from analytics.curve import Curve
 from daq.toml import Section
 
 
@@ -60,12 +60,8 @@ class Design(Section):
 
 
 class Hull(Section):
-    length_m: PositiveFloat | None = None
-    breadth_m: PositiveFloat | None = None
-    design_draft_m: PositiveFloat | None = None
     ballast_draft_m: PositiveFloat | None = None
     laden_draft_m: PositiveFloat | None = None
-    wind_area_m2: PositiveFloat | None = None  # seen from ahead, at the design draft
     anemometer_height_m: PositiveFloat | None = None  # above the design waterline
     # degrees off the bow, and the coefficient, positive against the ship
     wind_coefficients: list[tuple[Annotated[float, Field(ge=0, le=180)], float]] = Field(default_factory=list)

@@ -6,20 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics.constants import AIR_KG_M3
 from analytics.hull.condition import shallow
 from analytics.hull.record import Record, has
-from analytics.hull.settings import Hull
+from analytics.hull.wind import to_reference_height, wind_power_kw
 from daq.clock import DAY_S
 from daq.log.format import iso
-from daq.units import KNOT_MS
 
 BLOCK_S = 600
 _SPREADS = {"rpm": ("shaft_rpm_sd", 3.0), "stw_kn": ("stw_kn_sd", 0.5), "sog_kn": ("sog_kn_sd", 0.5)}
 _SPREADS["rudder_deg"] = ("rudder_deg_sd", 1.0)
 _MEANS = [*_SPREADS, *"power_kw draft_m trim_m wind_ms depth_m sea_temp_c ahead_ms across_ms day".split()]
-_PROPULSIVE_EFFICIENCY, _REFERENCE_HEIGHT_M = 0.7, 10.0
-_HEAD_WIND_COEFFICIENT = 0.8
 _DISPLACEMENT_SHARE, _TRIM_SHARE = 0.05, 0.002
 _LEAST_REFERENCE_H = 48
 
@@ -53,36 +49,6 @@ def blocks_of(points: pd.DataFrame) -> pd.DataFrame:
     return blocks[whole].reset_index(drop=True)
 
 
-def wind_power_kw(blocks: pd.DataFrame, hull: Hull) -> pd.Series:
-    """What the wind costs beyond the ship's own headway through still air."""
-    rise_m = (hull.design_draft_m - blocks["draft_m"]).fillna(0) if hull.design_draft_m else 0.0
-    breadth_m, design_m2 = hull.breadth_m or 0.0, hull.wind_area_m2 or np.nan
-    area_m2 = design_m2 + rise_m * breadth_m
-    way_ms = blocks["sog_kn"].fillna(blocks["stw_kn"]) * KNOT_MS
-    to_reference = _to_reference_height(blocks, hull)
-    ahead_ms = (blocks["ahead_ms"] - way_ms) * to_reference + way_ms
-    across_ms = blocks["across_ms"] * to_reference
-    angle_deg = abs(np.degrees(np.arctan2(across_ms, ahead_ms)))
-
-    def coefficient(at_deg: Any) -> Any:
-        if hull.wind_coefficients:
-            return np.interp(at_deg, *np.array(hull.wind_coefficients).T)
-        return _HEAD_WIND_COEFFICIENT * np.cos(np.radians(at_deg))
-
-    pressures = (ahead_ms**2 + across_ms**2) * coefficient(angle_deg) - way_ms**2 * coefficient(0.0)
-    return 0.5 * AIR_KG_M3 * area_m2 * pressures * way_ms / _PROPULSIVE_EFFICIENCY / 1000
-
-
-def _to_reference_height(blocks: pd.DataFrame, hull: Hull) -> Any:
-    """The true wind at the reference height over that at the anemometer."""
-    if not hull.anemometer_height_m:
-        return 1.0
-    rise_m = (hull.design_draft_m - blocks["draft_m"]).fillna(0) if hull.design_draft_m else 0.0
-    design_m2, side_m2 = hull.wind_area_m2 or 1.0, rise_m * (hull.breadth_m or 0.0) * bool(hull.wind_area_m2)
-    reference_m = (design_m2 * (_REFERENCE_HEIGHT_M + rise_m) + 0.5 * side_m2 * rise_m) / (design_m2 + side_m2)
-    return (reference_m / (hull.anemometer_height_m + rise_m)) ** (1 / 7)
-
-
 def _given_curves(record: Record, departures: list[str]) -> list[_Curve]:
     curves = []
     for curve in record.hull.curves:
@@ -92,7 +58,7 @@ def _given_curves(record: Record, departures: list[str]) -> list[_Curve]:
         trim_m = np.nan if curve.trim_m is None else curve.trim_m
         curves.append(_Curve(curve.draft_m, displacement, trim_m, *np.array(curve.points).T))
     if not curves and record.ship.ship.sea_trial:
-        draft_m = record.hull.design_draft_m or record.drafts_m.get("laden", np.nan)
+        draft_m = record.ship.ship.design_draft_m or record.drafts_m.get("laden", np.nan)
         trial = np.array(record.ship.ship.sea_trial).T
         curves.append(_Curve(draft_m, float(record.displacement(draft_m)), np.nan, *trial))
         departures.append("ship.sea_trial has no draft, and is taken to be for the design or laden draft.")
@@ -121,7 +87,7 @@ def _expected_kn(record: Record, blocks: pd.DataFrame, curves: list[_Curve]) -> 
     displacement = record.displacement(blocks["draft_m"].to_numpy())
     for curve in curves:
         ratio = displacement / curve.displacement if record.drafts_m else np.ones(len(blocks))
-        off_trim = abs(blocks["trim_m"].to_numpy() - curve.trim_m) > _TRIM_SHARE * (record.hull.length_m or np.nan)
+        off_trim = abs(blocks["trim_m"].to_numpy() - curve.trim_m) > _TRIM_SHARE * (record.ship.ship.length_m or np.nan)
         logs = np.interp(np.log(blocks["power_kw"]), np.log(curve.power_kw), np.log(curve.speed_kn), np.nan, np.nan)
         fits = (abs(ratio - 1) <= nearest) & ~off_trim & ~np.isnan(logs)
         expected_kn[fits], nearest[fits] = (np.exp(logs) / ratio ** (2 / 9))[fits], abs(ratio - 1)[fits]
@@ -129,7 +95,7 @@ def _expected_kn(record: Record, blocks: pd.DataFrame, curves: list[_Curve]) -> 
 
 
 def _departures(record: Record, points: pd.DataFrame) -> list[str]:
-    hull = record.hull
+    ship, hull = record.ship.ship, record.hull
     unchecked = {"wind_ms": "wind", "depth_m": "depth", "sea_temp_c": "water temperature", "rudder_deg": "rudder angle"}
     lacking = [text for name, text in (unchecked | {"draft_m": "displacement"}).items() if not has(points, name)]
     no_spread = [name for name, (spread, _) in _SPREADS.items() if not has(points, spread)]
@@ -138,11 +104,11 @@ def _departures(record: Record, points: pd.DataFrame) -> list[str]:
         ((points["hours"] > BLOCK_S / 3599).any(), "Rows longer than ten minutes each stand for one block."),
         (no_spread, f"No spread is logged for {', '.join(no_spread)}: only that between rows is validated."),
         (lacking, f"Not measured, and so not held to the reference conditions: {', '.join(lacking)}."),
-        (has(points, "depth_m") and not hull.breadth_m, "With no hull.breadth_m, depth is tested against speed only."),
+        (has(points, "depth_m") and not ship.breadth_m, "With no ship.breadth_m, depth is tested against speed only."),
         (record.drafts_m and not record.ship.ship.hydrostatics, "Displacement is taken to go as the draft."),
         (
-            not (hull.length_m and any(curve.trim_m is not None for curve in hull.curves)),
-            "Trim is not held to a reference: that needs hull.length_m and a curve with trim_m.",
+            not (ship.length_m and any(curve.trim_m is not None for curve in hull.curves)),
+            "Trim is not held to a reference: that needs ship.length_m and a curve with trim_m.",
         ),
         (
             has(points, "wind_ms") and not hull.anemometer_height_m,
@@ -155,7 +121,7 @@ def _departures(record: Record, points: pd.DataFrame) -> list[str]:
 
 def performance_values(record: Record, exponent: float) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The blocks that count, with ``speed_pct`` (negative is a loss), and how they were arrived at."""
-    hull, limits = record.hull, record.hull.thresholds
+    ship, hull, limits = record.ship.ship, record.hull, record.hull.thresholds
     points = record.points[record.points["stw_kn"] > 2]
     departures = _departures(record, points)
     if has(points, "log_power"):
@@ -169,20 +135,20 @@ def performance_values(record: Record, exponent: float) -> tuple[pd.DataFrame, d
     unsettled = np.any([blocks[spread] > most for spread, most in _SPREADS.values()], axis=0)
     blocks = blocks[blocks["steady"] & ~(unsettled & (blocks["hours"] <= 1))]
     counts["valid"] = len(blocks)
-    outside = blocks["wind_ms"] * _to_reference_height(blocks, hull) > limits.wind_ms
+    outside = blocks["wind_ms"] * to_reference_height(blocks, ship, hull) > limits.wind_ms
     outside |= blocks["wind_ms"].isna() & has(blocks, "wind_ms")
     outside |= (abs(blocks["rudder_deg"]) > limits.rudder_deg) | (blocks["sea_temp_c"] <= 2) | shallow(blocks, record)
     blocks = blocks[~outside]
     counts["in_reference_conditions"] = len(blocks)
 
-    if hull.wind_area_m2 and has(blocks, "ahead_ms"):
-        blocks = blocks.assign(power_kw=blocks["power_kw"] - wind_power_kw(blocks, hull))
+    if ship.wind_area_m2 and has(blocks, "ahead_ms"):
+        blocks = blocks.assign(power_kw=blocks["power_kw"] - wind_power_kw(blocks, ship, hull))
         blocks = blocks[blocks["power_kw"] > 0]
         departures.append("The wind correction takes air as 1.225 kg/m³ and the propulsive efficiency as 0.7.")
         if not hull.wind_coefficients:
             departures.append("With no hull.wind_coefficients, they are taken as 0.8 times the cosine of the angle.")
     else:
-        departures.append("Power is not corrected for wind: that needs the relative wind and hull.wind_area_m2.")
+        departures.append("Power is not corrected for wind: that needs the relative wind and ship.wind_area_m2.")
 
     curves, reference, until = _given_curves(record, departures), "the profile's curves", None
     if not curves or (len(curves) > 1 and not record.drafts_m):  # with no draft, there is no choosing among them

@@ -42,7 +42,7 @@ def compare(
     passage: Passage, inputs: Inputs, ship: Particulars, entries: list[Entry], seed: int
 ) -> tuple[list[Fitted], int]:
     """The models, best first, and the number of odd days that all of them leave out."""
-    sized = ship.weather.length_m is not None
+    sized = ship.ship.sized
     grey_days = observations(GREY_BOX, passage, inputs, ship)
     kept = ordinary_days(with_hull_terms(grey_days, entries), sized)
     split = round(kept.sum() * (1 - HELD_OUT))

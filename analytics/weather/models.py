@@ -28,7 +28,8 @@ ANY = "any"  # the one sector of a component whose direction is not used
 _PAPERS_BOUNDS = {ANY: (0, inf), "bow": (0, inf), "beam": (-inf, inf), "stern": (-inf, 0)}
 _OF_HEAD_WAVES = {ANY: 0.5, "bow": 1.0, "beam": 0.5, "stern": 0.0}  # the priors' means
 _TYPICAL_HULL_M = (200.0, 30.0)  # length and breadth; they only shape the terms of a ship that gives none
-_TYPICAL_SFOC_G_KWH = 190.0
+_TYPICAL_BLOCK, _TYPICAL_SFOC_G_KWH = 0.7, 190.0
+_EFFICIENCY = 0.76 * 0.98  # of hull and propeller, and of the shaft. It only sets the priors
 _SEA_LAG_S = 8 * 3600  # the sea follows the wind of the last hours
 
 
@@ -121,9 +122,9 @@ def _regression(model: str, passage: Passage, inputs: Inputs) -> Terms:
 
 def _fuel_t_h_per_n(calm_n: np.ndarray, speed_ms: np.ndarray, ship: Particulars) -> np.ndarray:
     """Equation 2 and the fuel curve, which is read once, at the whole calm-water load, and not for each part."""
-    kw_per_n = speed_ms / 1000 / (ship.weather.propulsive_efficiency * ship.weather.shaft_efficiency)
+    kw_per_n = speed_ms / 1000 / _EFFICIENCY
     engine, mcr_kw = ship.engine, ship.ship.mcr_kw
-    if not (engine.shop_test and mcr_kw and ship.weather.length_m):
+    if not (engine.shop_test and mcr_kw and ship.ship.sized):
         return kw_per_n * _TYPICAL_SFOC_G_KWH / 1e6
     kg_h = shop_test_fuel_kg_h(calm_n * kw_per_n, mcr_kw, engine.shop_test, HFO_KJ_KG, engine.shop_test_lcv_kj_kg)
     return kg_h / 1000 / calm_n
@@ -137,13 +138,16 @@ def _recent_wind_ms(passage: Passage) -> np.ndarray:
 
 
 def _grey_box(passage: Passage, inputs: Inputs, ship: Particulars) -> Terms:
-    hull, speed_ms = ship.weather, passage.speed_ms
-    length_m, breadth_m = hull.length_m or _TYPICAL_HULL_M[0], hull.breadth_m or _TYPICAL_HULL_M[1]
+    hull, speed_ms = ship.ship, passage.speed_ms
+    length_m, breadth_m = (hull.length_m, hull.breadth_m) if hull.length_m and hull.breadth_m else _TYPICAL_HULL_M
     draft_m = passage.draft_m if inputs.draft else np.full(len(passage), breadth_m / 3.3)
     # Equation 6. With no figure, what stands above the water is taken as a square of the breadth.
-    area_m2 = np.maximum((hull.front_area_m2 or 1.3 * breadth_m**2) - draft_m * breadth_m, 0.2 * breadth_m**2)
-    wetted_m2 = resistance.wetted_surface_m2(length_m, breadth_m, draft_m, hull.block_coefficient)
-    friction_n = resistance.friction_n(wetted_m2, speed_ms, hull.friction_coefficient)
+    from_keel_m2 = 1.3 * breadth_m**2
+    if hull.sized and hull.wind_area_m2:
+        from_keel_m2 = hull.wind_area_m2 + (hull.design_draft_m or breadth_m / 3.3) * breadth_m
+    area_m2 = np.maximum(from_keel_m2 - draft_m * breadth_m, 0.2 * breadth_m**2)
+    wetted_m2 = resistance.wetted_surface_m2(length_m, breadth_m, draft_m, hull.block_coefficient or _TYPICAL_BLOCK)
+    friction_n = resistance.friction_n(wetted_m2, speed_ms)
     still_air_n = resistance.air_n(area_m2, speed_ms)
     # The paper leaves out wave making. It is taken as a fifth of the friction at a Froude number of 0.2.
     residuary_n = 0.2 * friction_n * (speed_ms**2 / (GRAVITY_MS2 * length_m) / 0.2**2) ** 2
@@ -161,7 +165,7 @@ def _grey_box(passage: Passage, inputs: Inputs, ship: Particulars) -> Terms:
     # and that is most of the cost of a gale. The priors' means say by how much the load rises.
     added_n = np.sum([np.zeros(len(passage)), *(term.mean * newtons for term, newtons in added)], axis=0)
     added_n = np.maximum(added_n, 0.01 * calm_n)
-    diameter_m = hull.propeller_diameter_m or breadth_m / 4.8
+    diameter_m = (hull.sized and hull.propeller_diameter_m) or breadth_m / 4.8
     loss = resistance.disc_loss(calm_n + added_n, speed_ms, diameter_m) / resistance.disc_loss(
         calm_n, speed_ms, diameter_m
     )

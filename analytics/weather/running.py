@@ -80,7 +80,7 @@ class RunningCost:
     def _cost(self, days: Days, usable: Passage, x: np.ndarray) -> float | None:
         if len(days) < LEAST_DAYS:
             return None
-        days, sized = with_hull_terms(days, self._entries), self._ship.weather.length_m is not None
+        days, sized = with_hull_terms(days, self._entries), self._ship.ship.sized
         fit = Fit(days[ordinary_days(days, sized)], sized)
         totals = np.zeros(len(days.terms))
         totals[: x.shape[1]] = (usable.hours * usable.burnt_per_hfo) @ x

@@ -13,6 +13,7 @@ from analytics.weather.passage import Passage
 from analytics.weather.running import LEAST_COVER, passage_hours
 from daq.clock import DAY_S
 
+LEAST_OBSERVATIONS = 10  # for a force or a sector to get a figure
 _LEAST_HOURS = 1.0  # at a force, for that day to count as an observation of it
 
 
@@ -36,7 +37,7 @@ class Shares:
     """The model gives the weather's tonnes. They are set against the tonnes that were measured."""
 
     def __init__(self, model: Fitted, passage: Passage, inputs: Inputs, ship: Particulars) -> None:
-        self._passage, self._inputs, self._least = passage, inputs, ship.weather.min_observations
+        self._passage, self._inputs = passage, inputs
         terms, x = design(model.name, passage, inputs, ship)
         weather = [at for at, term in enumerate(terms) if term.component]
         self._components = np.array([terms[at].component for at in weather])
@@ -67,7 +68,7 @@ class Shares:
         day = (passage.start_s[rows] + passage.hours[rows] * 1800) // DAY_S
         hours = np.bincount(np.unique(day, return_inverse=True)[1], passage.hours[rows])
         count, figures = int((hours >= _LEAST_HOURS - 1e-9).sum()), self._of(rows, component)
-        if count < self._least:
+        if count < LEAST_OBSERVATIONS:
             figures = dict.fromkeys(figures) | {name: figures[name] for name in ("hours", "fuel_t")}
         return {"observations": count} | figures
 

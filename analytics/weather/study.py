@@ -19,7 +19,7 @@ from analytics.weather.indicators import corrected_years
 from analytics.weather.models import GREY_BOX, MODELS, Inputs, available
 from analytics.weather.passage import Passage, sea_passage
 from analytics.weather.resistance import imo_weather_factor
-from analytics.weather.shares import Shares, speed_exponent
+from analytics.weather.shares import LEAST_OBSERVATIONS, Shares, speed_exponent
 from daq.log.format import iso
 
 _LEAST_KNOWN = 0.5  # of the time at sea, for an input to be used; the rows that lack it are then left out
@@ -57,7 +57,7 @@ def study_passage(whole: Passage, ship: Particulars, entries: list[Entry], seed:
         "speed_exponent": None,
         "odd_days": None,
         "held_out": None,
-        "min_observations": ship.weather.min_observations,
+        "min_observations": LEAST_OBSERVATIONS,
         "seed": seed,
         **{name: [] for name in _TABLES},
         "notes": [],

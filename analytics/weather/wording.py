@@ -94,10 +94,10 @@ def notes(whole: Passage, inputs: Inputs, ship: Particulars) -> list[str]:
         )
     if not inputs.draft:
         found.append("The draft is mostly unknown, so the models cannot allow for loading.")
-    if ship.weather.length_m is None:
+    if not ship.ship.sized:
         found.append(
             "The grey box uses a typical hull, scaled to this ship's fuel. "
-            "weather.length_m and weather.breadth_m in the profile would build it on the ship's own."
+            "ship.length_m and ship.breadth_m in the profile would build it on the ship's own."
         )
     if not (ship.ship.type == "container" and ship.ship.deadweight_t):
         found.append("The IMO's factor is shown for container ships only, and needs ship.type and ship.deadweight_t.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daq.clock import DAY_S
-from daq.errors import InputError
+from daq.errors import InputError, suggest
 from daq.tables.mapping import TimeMap
 from daq.tables.sheet import Sheet
 
@@ -141,7 +141,9 @@ def read_times(sheet: Sheet, settings: TimeMap) -> np.ndarray:
     if settings.time:
         column = sheet.find(settings.time)
         if column is None:
-            raise InputError(f"{sheet.path}: no column is headed {settings.time[0]!r}.")
+            raise InputError(
+                f"{sheet.path}: no column is headed {settings.time[0]!r}.{suggest(settings.time[0], sheet.headers)}"
+            )
         cells = sheet.cells[column]
         if pd.api.types.is_integer_dtype(cells) and cells.max() <= 24:
             cells = cells * 100  # whole hours

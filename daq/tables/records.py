@@ -160,7 +160,8 @@ def _durations_s(sheet: Sheet, mapping: ImportMap, mark: str) -> np.ndarray:
     at = sheet.find(mapping.time.hours or mapping.time.seconds)
     if at is None:
         if mapping.time.hours:
-            raise InputError(f"{sheet.path}: no column is headed {mapping.time.hours[0]!r}.")
+            header = mapping.time.hours[0]
+            raise InputError(f"{sheet.path}: no column is headed {header!r}.{suggest(header, sheet.headers)}")
         return np.full(len(sheet.cells), np.nan)
     values = to_numbers(sheet.cells[at], mark, mapping.table.missing, "hours")[0]
     return np.where(values > 0, values * (3600 if mapping.time.hours else 1), np.nan)

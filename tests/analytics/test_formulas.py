@@ -56,7 +56,7 @@ def test_eeoi_of_the_imos_example():
         },
         entries,
     )
-    assert (f["eeoi_g_t_nm"], f["hfo_t"], f["lfo_t"]) == approx((13.47, 100, 23), abs=0.005)
+    assert (f["eeoi_g_t_nm"], f["fuel_t.hfo"], f["fuel_t.lfo"]) == approx((13.47, 100, 23), abs=0.005)
     assert "no figure for the boiler" in f["remarks"] and f["boiler_fuel_t"] is None
 
 

@@ -9,7 +9,8 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import iso
-from wakelog.commands.context import Context, moment_s, printable, progress_bar, say
+from wakelog.commands.context import Context, printable, progress_bar, say
+from wakelog.typed import moment_s
 
 if TYPE_CHECKING:
     from daq.log.batch import Batch

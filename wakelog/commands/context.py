@@ -4,15 +4,15 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
-from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from daq.errors import InputError
-from daq.log.format import day_files, parse_iso
+from daq.log.format import day_files
 
 if TYPE_CHECKING:
     from analytics.store import Store
@@ -21,6 +21,16 @@ if TYPE_CHECKING:
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Start of the period, in UTC.")]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its end. A date alone includes that day.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")]
+F = TypeVar("F", bound=StrEnum)
+
+
+class TableFormat(StrEnum):
+    csv = "csv"
+    json = "json"
+    xlsx = "xlsx"
+
+
+AsTable = Annotated[TableFormat | None, typer.Option("--format", help="By default the output file's, else csv.")]
 
 
 @dataclass
@@ -100,19 +110,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     yield tell
 
 
-def moment_s(text: str, option: str) -> int:
-    try:
-        return parse_iso(text)
-    except (ValueError, OverflowError):
-        raise InputError(f"{option}: {text!r} is not a time. Write it like 2026-01-15 or 2026-01-15T12:00Z.") from None
-
-
-def period_s(start: str | None, end: str | None) -> tuple[float, float]:
-    from_s = moment_s(start, "--from") if start else -inf
-    to_s = moment_s(end, "--to") + 86400 * (len(end.strip()) <= 10) if end else inf
-    if from_s >= to_s:
-        raise InputError("--from must be earlier than --to.")
-    return from_s, to_s
+def format_of(given: F | None, output: Path | None, default: F) -> F:
+    """The option's, else the output file's."""
+    return given or type(default).__members__.get(output.suffix[1:].lower() if output else "", default)
 
 
 def deliver(content: bytes | str, output: Path | None) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ import typer
 
 from daq.files import replace_file
 from daq.timebase import is_simulated
-from wakelog.commands.context import Context, deliver, say
+from wakelog.commands.context import Context, deliver, format_of, say
 
 if TYPE_CHECKING:
     from wakelog.documents.document import Document
@@ -22,29 +23,40 @@ class StudyFormat(StrEnum):
     page = "page"
 
 
-Format = Annotated[StudyFormat, typer.Option("--format", help="page keeps both forms for the Performance view.")]
+Format = Annotated[
+    StudyFormat | None,
+    typer.Option("--format", help="By default the output file's, else html. page keeps both for the Performance view."),
+]
+MakeDocument = Callable[[], "Document"]  # only called if plots are wanted
+
+
+def _json(figures: dict[str, Any], simulated: bool) -> str:
+    from wakelog.documents.tables import plain
+
+    return json.dumps(plain(figures | {"simulated": simulated}), indent=1, allow_nan=False) + "\n"
+
+
+def hand_over(
+    figures: dict[str, Any], document: MakeDocument, as_json: bool, output: Path | None, simulated: bool
+) -> None:
+    """``figures["answer"]`` holds the opening sentences."""
+    if as_json:
+        return deliver(_json(figures, simulated), output)
+    say("\n".join(figures["answer"]))
+    deliver(replace(document(), simulated=simulated).html(), output)
 
 
 def publish(
     context: Context,
     name: str,
     figures: dict[str, Any],
-    document: Callable[[], "Document"],
-    form: StudyFormat,
+    document: MakeDocument,
+    form: StudyFormat | None,
     output: Path | None,
 ) -> None:
-    """``figures["answer"]`` holds the opening sentences. ``document`` is only called if plots are wanted."""
-    from wakelog.documents.tables import plain
-
     simulated = is_simulated(context.data)
-    as_json = json.dumps(plain(figures | {"simulated": simulated}), indent=1, allow_nan=False) + "\n"
-    if form == StudyFormat.json:
-        return deliver(as_json, output)
-    report = document()
-    report.simulated = simulated
-    if form == StudyFormat.page:
-        replace_file(context.data / "reports" / f"study-{name}.html", report.html(), durable=False)
-        replace_file(context.data / "reports" / f"study-{name}.json", as_json, durable=False)
-    else:
-        say("\n".join(figures["answer"]))
-        deliver(report.html(), output)
+    if form != StudyFormat.page:
+        return hand_over(figures, document, format_of(form, output, StudyFormat.html) == "json", output, simulated)
+    path = context.data / "reports" / f"study-{name}.html"
+    replace_file(path, replace(document(), simulated=simulated).html(), durable=False)
+    replace_file(path.with_suffix(".json"), _json(figures, simulated), durable=False)

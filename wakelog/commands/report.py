@@ -11,7 +11,8 @@ import typer
 from daq.clock import DAY_S
 from daq.files import replace_file
 from daq.log.format import iso, parse_iso
-from wakelog.commands.context import Context, Output, deliver, moment_s
+from wakelog.commands.context import Context, Output, deliver, format_of
+from wakelog.typed import moment_s
 
 if TYPE_CHECKING:
     from wakelog.documents.document import Document
@@ -39,7 +40,7 @@ def _write(
 ) -> None:
     from wakelog.documents.reports import Reports
 
-    form = form or ReportFormat.__members__.get(output.suffix[1:].lower() if output else "", ReportFormat.html)
+    form = format_of(form, output, ReportFormat.html)
     with context.results() as store:
         deliver(getattr(make(Reports(context.data, store, context.profile)), form)(), output)
 

@@ -11,7 +11,8 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import day_files, iso, parse_iso
-from wakelog.commands.context import Context, From, Output, To, deliver, period_s, printable, say
+from wakelog.commands.context import AsTable, Context, From, Output, TableFormat, To, deliver, format_of, printable, say
+from wakelog.typed import period_s
 
 
 class Export(StrEnum):
@@ -26,12 +27,6 @@ class Export(StrEnum):
     ovd = "ovd"
     iso19848 = "iso19848"
     iso19848_channels = "iso19848-channels"
-
-
-class TableFormat(StrEnum):
-    csv = "csv"
-    json = "json"
-    xlsx = "xlsx"
 
 
 def register(app: typer.Typer) -> None:
@@ -96,9 +91,7 @@ def analyse(ctx: typer.Context) -> None:
 def export(
     ctx: typer.Context,
     table: Annotated[Export, typer.Argument(metavar="TABLE", help=f"One of: {', '.join(Export)}.")],
-    form: Annotated[
-        TableFormat | None, typer.Option("--format", help="By default the output file's, else csv.")
-    ] = None,
+    form: AsTable = None,
     output: Output = None,
     start: From = None,
     end: To = None,
@@ -110,7 +103,7 @@ def export(
 
     context: Context = ctx.obj
     from_s, to_s = period_s(start, end)
-    form = form or TableFormat.__members__.get(output.suffix[1:].lower() if output else "", TableFormat.csv)
+    form = format_of(form, output, TableFormat.csv)
     with context.results(needs_log=table != Export.entries) as store:
         if table.startswith("iso19848"):
             rows = results.rows(context.data, store, from_s, to_s)

@@ -8,7 +8,8 @@ import typer
 from daq.errors import InputError, suggest
 from daq.log.format import day_files, iso
 from daq.timebase import Timebase, is_simulated
-from wakelog.commands.context import Context, moment_s, say
+from wakelog.commands.context import Context, say
+from wakelog.typed import moment_s
 
 Ship = Annotated[str, typer.Option(help="Which ship: see docs/simulator.md.")]
 Days = Annotated[float, typer.Option(min=0.05, max=3700, help="How long.")]

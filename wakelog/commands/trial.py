@@ -10,8 +10,10 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import day_files
-from wakelog.commands.context import Context, Output, deliver, moment_s, say
-from wakelog.commands.publish import Format, StudyFormat, publish
+from daq.timebase import is_simulated
+from wakelog.commands.context import AsTable, Context, Output, TableFormat, deliver, format_of, say
+from wakelog.commands.publish import hand_over
+from wakelog.typed import moment_s
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,10 +22,9 @@ if TYPE_CHECKING:
     from wakelog.documents.document import Document
 
 
-class PlanFormat(StrEnum):
-    csv = "csv"
+class ResultFormat(StrEnum):
+    html = "html"
     json = "json"
-    xlsx = "xlsx"
 
 
 class Goal(StrEnum):
@@ -45,7 +46,7 @@ def plan(
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Fills in a timetable from here, in UTC.")] = None,
     run_minutes: Annotated[int, typer.Option(min=1, max=43200, help="How long each run is measured.")] = 60,
     settle_minutes: Annotated[int, typer.Option(min=0, max=43200, help="Before each run, to change over.")] = 20,
-    form: Annotated[PlanFormat | None, typer.Option("--format", help="By default the output's, or csv.")] = None,
+    form: AsTable = None,
     output: Output = None,
 ) -> None:
     """Lay out every combination of the factors' two levels, in a random order."""
@@ -58,8 +59,7 @@ def plan(
     start_s = moment_s(start, "--start") if start else None
     factors = [planning.parse_factor(text) for text in factor]
     runs = planning.plan(factors, replicates, seed, start_s, 60 * run_minutes, 60 * settle_minutes)
-    suffix = output.suffix[1:].lower() if output else ""
-    form = form or PlanFormat.__members__.get(suffix, PlanFormat.csv)
+    form = format_of(form, output, TableFormat.csv)
     deliver(b"".join(encode(form, "trial", list(runs[0]), runs)), output)
     say(f"{len(runs)} runs, in the order of seed {seed}. Keep to it, and enter each run's real times or its response.")
     if len(runs) < 8:
@@ -78,7 +78,9 @@ def analyse(
     goal: Annotated[Goal, typer.Option(help="Which response is best.")] = Goal.lowest,
     alpha: Annotated[float, typer.Option(help="The level of significance.")] = 0.05,
     order: Annotated[int | None, typer.Option(min=1, help="Interactions of more factors count as noise.")] = None,
-    form: Format = StudyFormat.html,
+    form: Annotated[
+        ResultFormat | None, typer.Option("--format", help="By default the output file's, else html.")
+    ] = None,
     output: Output = None,
 ) -> None:
     """Effects, interactions, their significance, and the best setting."""
@@ -121,8 +123,13 @@ def analyse(
         return trial_document(figures, table.name)
 
     # A tank test is not simulated because the data folder happens to be.
-    folder = context if source == "log" or form == StudyFormat.page else Context(None, table.parent)
-    publish(folder, "trial", figures, document, form, output)
+    hand_over(
+        figures,
+        document,
+        format_of(form, output, ResultFormat.html) == "json",
+        output,
+        source == "log" and is_simulated(context.data),
+    )
 
 
 def _from_log(context: Context, runs: "Runs", name: str) -> "np.ndarray":

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from daq.errors import InputError
-from wakelog.commands.context import Context, From, To, period_s, say
+from wakelog.commands.context import Context, From, To, say
+from wakelog.typed import period_s
 
 
 def register(app: typer.Typer) -> None:

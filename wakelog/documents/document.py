@@ -71,10 +71,13 @@ class Plot:
         return Markup(text.getvalue()[text.getvalue().index("<svg") :])  # matplotlib has escaped its text
 
 
+Blocks = list[str | Table | Plot]
+
+
 @dataclass
 class Section:
     title: str
-    blocks: list[str | Table | Plot]
+    blocks: Blocks
 
 
 @dataclass
@@ -101,6 +104,22 @@ class Document:
 
 def _records(table: Table) -> tuple[Sequence[str], Iterable[dict[str, Any]]]:
     return table.every_column or (table.headers, [dict(zip(table.headers, row, strict=True)) for row in table.rows])
+
+
+class _Fixed(float):
+    decimals: int
+
+    def __format__(self, _: str) -> str:
+        return f"{float(self) + 0:,.{self.decimals}f}"
+
+
+def fixed(value: Any, decimals: int = 0) -> float | None:
+    """A number that keeps its decimals in a table, so that a column lines up and claims no more than it knows."""
+    if value is None or not isfinite(value):
+        return None
+    number = _Fixed(round(value, decimals))
+    number.decimals = decimals
+    return number
 
 
 def shown(value: Any) -> str:

@@ -1,34 +1,15 @@
 """The engine study as a report."""
 
 from functools import partial
-from math import isfinite
 from typing import Any
 
 from analytics.engine.study import Study
 from analytics.engine.summary import all_regimes, baseline_text, load_text
 from analytics.fuel.figures import Figures
 from wakelog.documents import engine_plots as plots
-from wakelog.documents.document import Document, Plot, Section, Table
+from wakelog.documents.document import Blocks, Document, Plot, Section, Table, fixed
 
-Blocks = list[str | Table | Plot]
 _PLOTTED_SENSORS = 4
-
-
-class _Fixed(float):
-    """A number that keeps its decimals in a table, so that a column lines up and claims no more than it knows."""
-
-    decimals: int
-
-    def __format__(self, _: str) -> str:
-        return f"{float(self) + 0:,.{self.decimals}f}"
-
-
-def _to(value: Any, decimals: int = 0) -> float | None:
-    if value is None or not isfinite(value):
-        return None
-    fixed = _Fixed(round(value, decimals))
-    fixed.decimals = decimals
-    return fixed
 
 
 def _day(utc: str) -> str:
@@ -50,7 +31,7 @@ def _findings(figures: Figures) -> Blocks:
                 " ".join(filter(None, (finding["message"], finding["evidence"]))),
                 finding["advice"],
                 finding["since_utc"] and _day(finding["since_utc"]),
-                _to(finding["fuel_t_day"], 2),
+                fixed(finding["fuel_t_day"], 2),
             ]
             for rank, finding in enumerate(found, 1)
         ]
@@ -62,9 +43,9 @@ def _findings(figures: Figures) -> Blocks:
         blocks.append(_table(["Rank", "Finding", "What to do", "Since", "Fuel, t a day"], rows, caption))
     if heat := figures["recoverable_heat"]:
         rows = [
-            ["Exhaust gas, down to the stack's limit", "steam", _to(heat["exhaust_kw"])],
-            ["Compressed air, down to 100 °C", "feed water", _to(heat["scavenge_air_kw"])],
-            ["Jacket water", "fresh water, heating", _to(heat["jacket_kw"])],
+            ["Exhaust gas, down to the stack's limit", "steam", fixed(heat["exhaust_kw"])],
+            ["Compressed air, down to 100 °C", "feed water", fixed(heat["scavenge_air_kw"])],
+            ["Jacket water", "fresh water, heating", fixed(heat["jacket_kw"])],
         ]
         caption = "The mean over the operating points. What the ship recovers already is not taken off."
         blocks.append(Table(["Heat that could be recovered", "Good for", "kW"], rows, caption))
@@ -81,9 +62,9 @@ def _profile(study: Study) -> Blocks:
         f"({steady['rejected_h']:,.0f} hours) fitted a propeller curve too poorly to shape one, as happens when one "
         "rpm is held throughout. Their hours still count for the operating points."
     ]
-    if fixed := figures["fixed_rpm"]:
+    if held := figures["fixed_rpm"]:
         blocks.append(
-            f"For {fixed['steady_h']:,.0f} steady hours the shaft turned at a fixed {fixed['rpm']:.0f} rpm while the "
+            f"For {held['steady_h']:,.0f} steady hours the shaft turned at a fixed {held['rpm']:.0f} rpm while the "
             "pitch set the power. No propeller curve is fitted to them."
         )
     caption = (
@@ -94,11 +75,11 @@ def _profile(study: Study) -> Blocks:
         [
             curve["name"],
             f"{curve['coefficient']:.5g} × rpm^{curve['exponent']:.3f}" + " (assumed)" * (not curve["exponent_fitted"]),
-            _to(curve["draft_m"], 1),
+            fixed(curve["draft_m"], 1),
             curve["voyages"],
-            _to(curve["steady_h"]),
+            fixed(curve["steady_h"]),
             "{mean:+z.1f} ± {sd:.1f}".format(**curve["quality_of_fit_pct"]),
-            _to(curve["light_running_pct"], 1),
+            fixed(curve["light_running_pct"], 1),
         ]
         for curve in figures["propeller_curves"]
     ]
@@ -116,11 +97,11 @@ def _profile(study: Study) -> Blocks:
     rows = [
         [
             regime["name"],
-            _to(point["pct_mcr"], 1),
-            *(_to(point[key]) for key in ("power_kw", "range_kw")),
-            _to(point["rpm"], 1),
-            _to(point["share_pct"]),
-            *(_to(of.get("sfoc_iso_g_kwh"), 1) for of in (point, point["baseline"] or {})),
+            fixed(point["pct_mcr"], 1),
+            *(fixed(point[key]) for key in ("power_kw", "range_kw")),
+            fixed(point["rpm"], 1),
+            fixed(point["share_pct"]),
+            *(fixed(of.get("sfoc_iso_g_kwh"), 1) for of in (point, point["baseline"] or {})),
         ]
         for regime in all_regimes(figures)
         for point in regime["operating_points"]
@@ -136,11 +117,11 @@ def _sensors(study: Study) -> Blocks:
     rows = [
         [
             sensor["sensor"],
-            *(_to(sensor[key], 3 if sensor["unit"] == "bar" else 1) for key in ("rms_error", "hourly_rms_error")),
+            *(fixed(sensor[key], 3 if sensor["unit"] == "bar" else 1) for key in ("rms_error", "hourly_rms_error")),
             "K" if sensor["unit"] == "C" else sensor["unit"],
-            None if sensor["unit"] == "C" else _to(sensor["rms_error_pct"], 1),
+            None if sensor["unit"] == "C" else fixed(sensor["rms_error_pct"], 1),
             f"± {sensor['tolerance']:g} {sensor['tolerance_unit']}",
-            _to(sensor["outside_tolerance_pct"], 1),
+            fixed(sensor["outside_tolerance_pct"], 1),
             ", ".join(map(str, sensor["windows_pct"])),
         ]
         for sensor in sensors
@@ -162,8 +143,8 @@ def _sensors(study: Study) -> Blocks:
         [
             pair["sensor"],
             " less ".join(name.partition(".")[2] for name in pair["channels"]),
-            _to(pair["difference"], 1),
-            _to(pair["allowed"]),
+            fixed(pair["difference"], 1),
+            fixed(pair["allowed"]),
             pair["unit"],
             "alike" if pair["alike"] else "DIFFERENT",
         ]
@@ -189,7 +170,7 @@ def _air(study: Study) -> Blocks:
     ]
     keys = ("efficiency", "map_efficiency", "rms_difference")
     rows = [
-        [check["unit"] or "all", *(_to(check[key], 3) for key in keys), _to(check["above_map_maximum_pct"])]
+        [check["unit"] or "all", *(fixed(check[key], 3) for key in keys), fixed(check["above_map_maximum_pct"])]
         for check in air["compressors"]
         if check["map_efficiency"]
     ]
@@ -217,10 +198,10 @@ def _balances(figures: Figures) -> Blocks:
     rows = [
         [
             name,
-            _to(point["air_flow_kg_s"], 1),
-            _to(point["energy"]["flows_pct"]["shaft"], 1),
-            _to(point["exergy"] and sum(point["exergy"]["destroyed_pct"].values()), 1),
-            *(_to(point[kind] and point[kind]["closure_pct"], 1) for kind in ("energy", "exergy")),
+            fixed(point["air_flow_kg_s"], 1),
+            fixed(point["energy"]["flows_pct"]["shaft"], 1),
+            fixed(point["exergy"] and sum(point["exergy"]["destroyed_pct"].values()), 1),
+            *(fixed(point[kind] and point[kind]["closure_pct"], 1) for kind in ("energy", "exergy")),
         ]
         for name, point in points
     ]
@@ -239,8 +220,8 @@ def _trends(figures: Figures) -> Blocks:
     rows = [
         [
             _day(period["from_utc"]),
-            *(_to(period[key]) for key in ("steady_h", "power_kw")),
-            *(_to(period[key], 1) for key in ("heavy_running_pct", "sfoc_iso_g_kwh", "energy_closure_pct")),
+            *(fixed(period[key]) for key in ("steady_h", "power_kw")),
+            *(fixed(period[key], 1) for key in ("heavy_running_pct", "sfoc_iso_g_kwh", "energy_closure_pct")),
             ", ".join(period["findings"]) or "none",
         ]
         for period in periods
@@ -265,7 +246,7 @@ def _scope(figures: Figures) -> Blocks:
     )
 
 
-def report(study: Study) -> Document:
+def engine_document(study: Study) -> Document:
     figures = study.figures
     sections = {
         "Findings": _findings(figures),

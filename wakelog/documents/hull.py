@@ -5,9 +5,8 @@ from math import isnan
 from analytics.fuel.figures import Figures
 from analytics.hull.study import Ship
 from wakelog.documents import hull_plots as plots
-from wakelog.documents.document import Document, Plot, Section, Table
+from wakelog.documents.document import Blocks, Document, Section, Table
 
-Blocks = list[str | Table | Plot]
 _NAMES = {
     "const": "constant",
     "stw_kn": "STW",

@@ -184,7 +184,7 @@ class Reports:
         return Document(title, f"{self.profile.ship.name} · {when}", answer, sections, is_simulated(self.data))
 
     def _figures(self, columns: dict[str, Figures], caption: str = "") -> Table:
-        by_type = {f"{name.lower()}_t": f"of all fuel, {name}, t" for name in self.profile.fuel.types}
+        by_type = {f"fuel_t.{name.lower()}": f"of all fuel, {name}, t" for name in self.profile.fuel.types}
         at = _LINES.index("fuel_basis")
         lines = [
             [(LABELS | by_type)[key], *(f.get(key) for f in columns.values())]

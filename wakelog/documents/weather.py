@@ -9,32 +9,15 @@ from analytics.weather.comparison import Fitted
 from analytics.weather.models import MODELS, SECTORS
 from analytics.weather.study import Study
 from analytics.weather.wording import NAMES
-from wakelog.documents.document import BLUE, GREEN, GREY, INK, ORANGE, Document, Plot, Section, Table, shown
+from wakelog.documents.document import BLUE, GREEN, GREY, INK, ORANGE, Document, Plot, Section, Table, fixed, shown
 
 _LISTED_VOYAGES = 15
 _COLOURS = {"wind": BLUE, "wave": ORANGE, "swell": GREEN}
 
 
-class _Fixed(float):
-    """A number that a table shows with a set number of decimals."""
-
-    decimals: int
-
-    def __format__(self, _: str) -> str:
-        return f"{round(float(self), self.decimals) + 0.0:,.{self.decimals}f}"
-
-
-def _fixed(value: float | None, decimals: int) -> float | None:
-    if value is None:
-        return None
-    number = _Fixed(value)
-    number.decimals = decimals
-    return number
-
-
 def _between(line: Figures, name: str, decimals: int) -> str | None:
     """``name`` has a place for the word lower or upper."""
-    lower, upper = (_fixed(line[name.format(end)], decimals) for end in ("lower", "upper"))
+    lower, upper = (fixed(line[name.format(end)], decimals) for end in ("lower", "upper"))
     return None if lower is None else f"{lower} to {upper}"
 
 
@@ -77,11 +60,11 @@ def _sea_states(f: Figures) -> Section | None:
         [
             line["beaufort"],
             line["observations"],
-            *(_fixed(line[name], 0) for name in ("hours", "fuel_t")),
-            *(_fixed(line[name], 1) for name in ("weather_t", "share_pct")),
-            _fixed(line["correction_factor"], 3),
+            *(fixed(line[name], 0) for name in ("hours", "fuel_t")),
+            *(fixed(line[name], 1) for name in ("weather_t", "share_pct")),
+            fixed(line["correction_factor"], 3),
             _between(line, "correction_factor_{}", 3),
-            *[_fixed(f["imo_factor"] if line["beaufort"] == 6 else None, 3) or ""] * bool(f["imo_factor"]),
+            *[fixed(f["imo_factor"] if line["beaufort"] == 6 else None, 3) or ""] * bool(f["imo_factor"]),
         ]
         for line in lines
     ]
@@ -127,7 +110,7 @@ def _components(f: Figures) -> Section:
         [
             name(line["component"]),
             line.get("sector", "all round"),
-            *(_fixed(line[key], decimals) for key, decimals in (("hours", 0), ("weather_t", 1), ("share_pct", 1))),
+            *(fixed(line[key], decimals) for key, decimals in (("hours", 0), ("weather_t", 1), ("share_pct", 1))),
             _between(line, "share_{}_pct", 1),
         ]
         for whole in f["by_component"]
@@ -145,13 +128,10 @@ def _indicators(f: Figures) -> Section:
     rows = [
         [
             year["year"],
-            _fixed(year["cii_attained"], 2),
+            fixed(year["cii_attained"], 2),
             year["cii_rating"],
-            *(
-                _fixed(year[key], 2)
-                for key in ("cii_weather_corrected", "eeoi_g_t_nm", "eeoi_weather_corrected_g_t_nm")
-            ),
-            *(_fixed(year[key], 0) for key in ("weather_co2_t", "corrected_pct")),
+            *(fixed(year[key], 2) for key in ("cii_weather_corrected", "eeoi_g_t_nm", "eeoi_weather_corrected_g_t_nm")),
+            *(fixed(year[key], 0) for key in ("weather_co2_t", "corrected_pct")),
         ]
         for year in f["indicators"]
     ]
@@ -187,9 +167,9 @@ def _voyages(f: Figures) -> Section | None:
             voyage["number"],
             voyage["departure_utc"][:10],
             f"{voyage['from_port'] or '?'} to {voyage['to_port'] or '?'}",
-            *(_fixed(voyage[key], 1) for key in ("me_fuel_t", "weather_t")),
+            *(fixed(voyage[key], 1) for key in ("me_fuel_t", "weather_t")),
             _between(voyage, "weather_{}_t", 1),
-            *(_fixed(voyage[key], 1) for key in ("share_pct", "reported_weather_t")),
+            *(fixed(voyage[key], 1) for key in ("share_pct", "reported_weather_t")),
         ]
         for voyage in dearest
     ]
@@ -224,10 +204,10 @@ def _models(f: Figures, chosen: Fitted) -> Section:
     comparison = [
         [
             MODELS[model["name"]] + " (chosen)" * (model["name"] == f["chosen"]),
-            *(_fixed(model[key], n) for key, n in (("r2", 3), ("mae_t_h", 3), ("mape_pct", 1), ("elpd", 1))),
-            _fixed(model["share_pct"], 1),
-            _fixed(model["r_hat"], 3),
-            _fixed(model["effective_draws"], 0),
+            *(fixed(model[key], n) for key, n in (("r2", 3), ("mae_t_h", 3), ("mape_pct", 1), ("elpd", 1))),
+            fixed(model["share_pct"], 1),
+            fixed(model["r_hat"], 3),
+            fixed(model["effective_draws"], 0),
         ]
         for model in f["models"]
     ]
@@ -235,8 +215,8 @@ def _models(f: Figures, chosen: Fitted) -> Section:
         [
             *(line[key] for key in ("term", "unit", "sign", "mean")),
             f"{shown(line['lower'])} to {shown(line['upper'])}",
-            _fixed(line["r_hat"], 3),
-            _fixed(line["effective_draws"], 0),
+            fixed(line["r_hat"], 3),
+            fixed(line["effective_draws"], 0),
         ]
         for line in chosen.figures["coefficients"]
     ]

@@ -19,10 +19,11 @@ from analytics.limits.model import LINKS
 from analytics.store import Store, store_path
 from daq.clock import DAY_S
 from daq.errors import InputError
-from wakelog.commands.context import moment_s, period_s
 from wakelog.documents.tables import plain
 from wakelog.page import charts
-from wakelog.page.status import metrics, status
+from wakelog.page.metrics import metrics
+from wakelog.page.status import status
+from wakelog.typed import moment_s, period_s
 from wakelog.watch import Watch
 
 _STATUS_KEPT_S = 0.3

@@ -22,14 +22,13 @@ from daq.files import read_json
 from daq.live import ships_time_s
 from daq.log.format import iso, ordered, parse_iso
 from wakelog import studies
-from wakelog.commands.context import moment_s
-from wakelog.commands.event import describe, entry_from, with_sea
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES, Downloads
 from wakelog.page.guards import Changes
+from wakelog.page.headline import alert_title
 from wakelog.page.server import make_app, render
-from wakelog.page.status import alert_title
+from wakelog.typed import describe, entry_from, moment_s, with_sea
 from wakelog.watch import Watch
 
 _VIEWS = {"/": "Now"} | {

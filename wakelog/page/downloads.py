@@ -2,10 +2,8 @@
 
 import os
 import re
-import subprocess
 import tempfile
 import threading
-from contextlib import suppress
 from pathlib import Path
 
 from starlette.background import BackgroundTask
@@ -15,7 +13,6 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Route
 
 from wakelog.documents.tables import MEDIA_TYPES
-from wakelog.services import spawn
 from wakelog.watch import Watch
 
 TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "ovd")
@@ -64,23 +61,13 @@ class Downloads:
             raise HTTPException(429, "Two downloads are being prepared already. Try again in a moment.")
         descriptor, path = tempfile.mkstemp(prefix="wakelog-")
         try:
-            child = spawn(
-                *self._watch.jobs.prefix, *arguments, f"--format={form}", stdout=descriptor, stderr=subprocess.PIPE
-            )
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, child.pid, 10)
-            try:
-                said = child.communicate(timeout=_LIMIT_S)[1].decode("utf-8", "replace")
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.communicate()
-                said = "that took too long. Choose a shorter period."
+            failure = self._watch.jobs.do([*arguments, f"--format={form}"], _LIMIT_S, descriptor)
         finally:
             os.close(descriptor)
             self._turns.release()
-        if child.returncode:
+        if failure:
             Path(path).unlink()
-            raise HTTPException(400, said.strip().rpartition("\n")[2].removeprefix("wakelog: "))
+            raise HTTPException(400, failure)
         return FileResponse(
             path,
             media_type=MEDIA_TYPES.get(form, "text/html; charset=utf-8"),

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.errors import InputError
-from wakelog.commands.context import Context, From, Output, To, period_s
-from wakelog.commands.publish import Format, StudyFormat, publish
+from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.publish import Format, publish
+from wakelog.typed import period_s
 
 if TYPE_CHECKING:
     from wakelog.documents.document import Document
@@ -21,7 +22,7 @@ def command(
     end: To = None,
     baseline_from: BaselineFrom = None,
     baseline_to: BaselineTo = None,
-    form: Format = StudyFormat.html,
+    form: Format = None,
     output: Output = None,
 ) -> None:
     """The main engine: operating profile, sensor quality, energy and exergy, and what to look at first."""
@@ -44,8 +45,8 @@ def command(
     found = study(rows, context.profile, standing_entries(context.data), departures_s, baseline_rows)
 
     def document() -> "Document":
-        from wakelog.documents.engine import report
+        from wakelog.documents.engine import engine_document
 
-        return report(found)
+        return engine_document(found)
 
     publish(context, "engine", found.figures, document, form, output)

@@ -8,8 +8,9 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import day_files
-from wakelog.commands.context import Context, From, Output, To, period_s, say
-from wakelog.commands.publish import Format, StudyFormat, publish
+from wakelog.commands.context import Context, From, Output, To, say
+from wakelog.commands.publish import Format, publish
+from wakelog.typed import period_s
 
 if TYPE_CHECKING:
     from analytics.hull.study import Ship
@@ -33,7 +34,7 @@ def command(
     cleaning_cost: Cleaning = None,
     retrofit_cost: Retrofit = None,
     fuel_price: Price = None,
-    form: Format = StudyFormat.html,
+    form: Format = None,
     output: Output = None,
 ) -> None:
     """Hull and propeller: is it time to clean, and did the retrofit pay?"""

@@ -2,13 +2,12 @@
 
 import typer
 
-from wakelog.commands.context import Context, From, Output, To, period_s
-from wakelog.commands.publish import Format, StudyFormat, publish
+from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.publish import Format, publish
+from wakelog.typed import period_s
 
 
-def command(
-    ctx: typer.Context, form: Format = StudyFormat.html, output: Output = None, start: From = None, end: To = None
-) -> None:
+def command(ctx: typer.Context, form: Format = None, output: Output = None, start: From = None, end: To = None) -> None:
     """The voyage model, the limits' track record, and what each docking or retrofit did."""
     from analytics.entries import standing_entries
     from analytics.voyages.study import study_model

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from wakelog.commands.context import Context, From, Output, To, period_s
-from wakelog.commands.publish import Format, StudyFormat, publish
+from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.publish import Format, publish
+from wakelog.typed import period_s
 
 
 def command(
@@ -13,7 +14,7 @@ def command(
     start: From = None,
     end: To = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
-    form: Format = StudyFormat.html,
+    form: Format = None,
     output: Output = None,
 ) -> None:
     """What the weather cost, and the CII and EEOI corrected for it."""

@@ -10,11 +10,9 @@ from pathlib import Path
 from analytics import results
 from analytics.alerts import journal
 from analytics.periods import Periods
-from analytics.rows import ends_s
 from analytics.store import Store
 from daq.clock import DAY_S
 from daq.log.format import iso, parse_iso
-from daq.log.reader import read_log
 from wakelog.profile import Profile
 from wakelog.uplink.outbox import Outbox, Result
 
@@ -32,9 +30,7 @@ class Collector:
     def collect(self, now_s: float = inf) -> None:
         """``now_s`` is the logger's time, so that a row with a false date ahead cannot hold up the news."""
         outbox = self._outbox
-        done_s = self._store.get("done_s", 0)
-        if done_s > now_s:
-            done_s = int(ends_s(read_log(self._data / "log", now_s - DAY_S, now_s)).max(initial=0))
+        done_s = results.done_by_s(self._data, self._store, now_s)
         if not done_s:
             return
         since_s, cursor_s = outbox.get("since_s"), outbox.get("cursor_s")

@@ -1,6 +1,7 @@
 """What goes over the link: flat JSON, with units in the names. config/messages.schema.json is made from these."""
 
 import re
+import zlib
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -111,7 +112,10 @@ MESSAGES: dict[str, type[Flat]] = {"summary": Summary, "day": Day, "voyage": Voy
 
 def topic_root(imo: str | None, name: str) -> str:
     """A ship with no IMO number goes by its name, less anything that a topic would take for syntax."""
-    return f"wakelog/v{VERSION}/{imo or re.sub(r'[^a-z0-9]+', '-', name.lower()).strip('-')[:40] or 'ship'}"
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    if not (plain and name.isascii()):  # or two ships with names in Greek would be one
+        plain = f"{plain or 'ship'}-{zlib.crc32(name.encode()):08x}"
+    return f"wakelog/v{VERSION}/{imo or plain}"
 
 
 def body(kind: str, record: dict[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from daq.errors import InputError
 from simulator.engine_room import shop_test
 from simulator.history import rows_of
 from simulator.ships import FERRY, TANKER
-from wakelog.documents.engine import report
+from wakelog.documents.engine import engine_document
 
 
 @pytest.fixture(autouse=True)
@@ -198,7 +198,7 @@ def test_only_the_essential_sensors(profile):
 def test_it_says_why_it_stops(profile, lacking, named):
     found = study(without(healthy()[1][:900], lacking, "t", "c"), profile, [], [])
     assert found.figures["propeller_curves"] == []
-    assert named in report(found).html()
+    assert named in engine_document(found).html()
 
 
 def test_a_characteristic_curve_gives_the_air_flow(profile):
@@ -206,7 +206,7 @@ def test_a_characteristic_curve_gives_the_air_flow(profile):
     lines = [
         f"{1.02 + bar:.3f};{kg_s / 2:.2f}" for bar, kg_s in tested[["scav_pressure_bar", "air_flow_kg_s"]].to_numpy()
     ]
-    profile.engine_study.compressor_map.write_text("\n".join(["Pressure_ratio;Flow_kg_s", *lines]).replace(".", ","))
+    profile.engine.compressor_map.write_text("\n".join(["Pressure_ratio;Flow_kg_s", *lines]).replace(".", ","))
     world, rows = healthy()
     found = truth.studied(world, profile, rows)
     assert found.figures["air_flow"]["table"] == "characteristic curve"
@@ -214,7 +214,7 @@ def test_a_characteristic_curve_gives_the_air_flow(profile):
 
 
 def test_a_makers_table_gives_the_baselines_balance(profile):
-    profile.engine_study.baseline.write_text(
+    profile.engine.baseline.write_text(
         "load_pct,sfoc_g_kwh,air_flow_kg_s,turbine_out_temp_c,cooler_heat_kw,jacket_heat_kw,lube_heat_kw\n"
         "50,172,21,235,1700,1500,850\n100,172,42,235,3400,3000,1700\n"
     )

@@ -65,7 +65,7 @@ def test_an_engine_alert_draws_on_the_findings(tmp_path, fault, told):
 
 def test_editing_a_table_changes_the_stored_settings(tmp_path):
     profile = truth.profile_in(tmp_path)
-    before = profile.engine_study.model_dump(mode="json")
-    profile.engine_study.baseline.write_text("not a table")
-    assert profile.engine_study.model_dump(mode="json") != before
+    before = profile.engine.model_dump(mode="json")
+    profile.engine.baseline.write_text("not a table")
+    assert profile.engine.model_dump(mode="json") != before
     assert Monitor(profile).open_alerts() == []  # and the other results go on

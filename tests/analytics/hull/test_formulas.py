@@ -15,7 +15,8 @@ from analytics.hull.design_figures import design_figures
 from analytics.hull.effects import Trade
 from analytics.hull.kpis import admiralty, moving_mean
 from analytics.hull.settings import Design, Hull
-from analytics.hull.speed_loss import wind_power_kw
+from analytics.hull.wind import wind_power_kw
+from analytics.settings import Ship
 from tests.support import START_S, profile_of
 
 # Zalachoris and Themelis, tables 15 and 16.
@@ -109,12 +110,13 @@ def test_a_moving_mean_stops_at_an_event():
 def test_the_wind_correction():
     way_ms = 12 * 1852 / 3600
     blocks = pd.DataFrame({"sog_kn": 12.0, "stw_kn": 12.0, "draft_m": 8.0, "across_ms": 0.0, "ahead_ms": [way_ms, 12]})
-    ship = Hull(wind_area_m2=800, design_draft_m=10, breadth_m=30, wind_coefficients=[(0, 0.9), (180, -0.7)])
+    ship = Ship(name="Test", wind_area_m2=800, design_draft_m=10, breadth_m=30)
+    hull = Hull(wind_coefficients=[(0, 0.9), (180, -0.7)])
     by_hand_kw = 0.5 * 1.225 * (800 + 2 * 30) * 0.9 * (12**2 - way_ms**2) * way_ms / 0.7 / 1000
-    assert wind_power_kw(blocks, ship).tolist() == approx([0, by_hand_kw])
+    assert wind_power_kw(blocks, ship, hull).tolist() == approx([0, by_hand_kw])
     # The reference height is (800 x 12 + 30 x 2) / 860 = 11.23 m, and the anemometer stands at 42 m.
     lower_ms = way_ms + (12 - way_ms) * (11.2326 / 42) ** (1 / 7)
-    high = wind_power_kw(blocks, ship.model_copy(update={"anemometer_height_m": 40}))
+    high = wind_power_kw(blocks, ship, hull.model_copy(update={"anemometer_height_m": 40}))
     assert high[1] / by_hand_kw == approx((lower_ms**2 - way_ms**2) / (12**2 - way_ms**2), rel=1e-5)
 
 

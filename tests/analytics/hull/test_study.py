@@ -129,7 +129,7 @@ def steady_rows(days=1, period_s=300, **columns):
     return pd.DataFrame(times | usual | {"draft_mean_m": 15.0, "true_wind_speed_ms": 3.0} | columns)
 
 
-CURVE = {"curve": [{"draft_m": 15, "points": [[10, 4096], [15, 13824]]}], "breadth_m": 48}  # 12.5 kn at 8,000 kW
+CURVE = {"curve": [{"draft_m": 15, "points": [[10, 4096], [15, 13824]]}]}  # 12.5 kn at 8,000 kW
 
 
 def test_blocks_are_validated_and_held_to_reference_conditions():
