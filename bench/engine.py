@@ -46,8 +46,9 @@ def _healthy(profile, learning):
         rows = rows_of(world)
         fine, coarse = truth.studied(world, profile, rows), truth.studied(world, profile, period_s=86400)
         for errors, result in ((curves, fine), (noon, coarse)):
-            named = {curve["loading"]: curve for curve in result.figures["propeller_curves"]}
-            errors += [truth.curve_error_pct(world, named[n]) if n in named else np.inf for n in ("laden", "ballast")]
+            given = result.figures["propeller_curves"]
+            errors += [truth.curve_error_pct(world, curve) for curve in given]
+            errors += [np.inf] * ({curve["loading"] for curve in given} != {"laden", "ballast"})
             found += sum(len(of["findings"]) for of in (result.figures, *result.figures["trends"]))
         air.append(truth.air_errors_pct(world, fine).max())
         energy += truth.closures_pct(fine, "energy")

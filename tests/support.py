@@ -25,7 +25,7 @@ from simulator.world import simulate
 from wakelog.profile import Profile
 
 ROOT = Path(__file__).parent.parent
-# The one setting that finds the public recordings (docs/testing.md).
+# The one setting that finds the public recordings (CONTRIBUTING.md).
 RECORDINGS = Path(os.environ.get("WAKELOG_RECORDINGS", ROOT.parent / "shared" / "data"))
 START_S = 1735689600  # 2025-01-01
 COMMAND = [sys.executable, "-m", "wakelog"]
@@ -72,7 +72,12 @@ def total(rows, name):
 
 
 def profile_of(ship):
-    return Profile.model_validate(tomllib.loads(particulars(SHIPS[ship])))
+    """Less the engine's tables, which need a folder."""
+    given = tomllib.loads(particulars(SHIPS[ship]))
+    given["engine"] = {
+        key: value for key, value in given["engine"].items() if key not in ("baseline", "compressor_map")
+    }
+    return Profile.model_validate(given)
 
 
 def simulated(data, ship, days, seed=1, faults=(), **options):

@@ -10,7 +10,7 @@ from analytics.limits.model import Model
 
 ROUGH_WIND_MS, ROUGH_SEA_M = 10.8, 2.5  # force 6
 
-
+_SWELL_S = 5 * 86400  # no swell lasts longer
 _BY_LOADING = 0.35  # laden against ballast, at one speed
 _CALL_S = 8 * 3600  # long enough to work cargo
 
@@ -85,4 +85,8 @@ def diagnose(
         return Diagnosis(causes, True, "With neither power nor rpm measured, wakelog cannot tell which.")
     if model.terms[0] == "sog":
         return Diagnosis(["hull", "weather"], abs(deviation) > 0.2, "With no speed log, a current looks the same.")
+    lasted_s = np.ptp(recent[:, AT["time_s"]])
+    if deviation > 0 and by_log < 0.3 and lasted_s < _SWELL_S and np.isnan(median(recent, "wave_m")):
+        doubt = "No waves are measured, so look outside first: if a heavy swell runs, enter it in the Logbook."
+        return Diagnosis(["hull", "swell"], True, doubt)
     return Diagnosis(["hull", "speed_log"], deviation > 0)

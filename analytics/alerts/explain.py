@@ -36,6 +36,7 @@ CAUSES = {
     ),
     "speed_log": ("the speed log", "Compare the log with GPS on reciprocal courses, and clean its sensor."),
     "weather": ("the weather", "Nothing to do on board."),
+    "swell": ("a swell from ahead", "Nothing to do on board."),
     "loading": ("a change of loading", "Nothing to do if the draft has changed."),
     "anemometer": ("the anemometer", "Check its supply and cable, and that it turns freely."),
     "draft_gauges": ("the draft gauges", "Check their supply, and purge their lines."),

@@ -153,6 +153,7 @@ def _frequent(readings: Readings, accepted: list[tuple[np.ndarray, Fit]], close_
     labels = density_of(levels, hours, 0.005).labels(levels)
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     groups = [group for group in groups if hours[group].sum() >= 2 * _LEAST_SHARE * hours.sum()] or groups
+    groups = [group for group in groups if len(group) > 1] or groups  # one voyage shows only its own weather
 
     def pooled(group: np.ndarray) -> Fit:
         return _pooled(rpm, power_kw, [accepted[at][0] for at in group])
