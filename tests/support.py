@@ -126,7 +126,7 @@ class Mosquitto:
         text = text.replace("/etc/mosquitto/wakelog", str(folder)).replace("8883", str(self.port))
         if secure:
             shutil.copy(ROOT / "config/mosquitto/acl", folder)
-            for names in (["broker", "localhost"], ["office"], *([imo] for imo in ships)):
+            for names in (["broker", "127.0.0.1"], ["office"], *([imo] for imo in ships)):
                 subprocess.run(
                     ["sh", ROOT / "config/mosquitto/certificate.sh", *names],
                     cwd=folder,

@@ -40,5 +40,7 @@ def install_services(root: Path, shore: bool) -> Iterator[str]:
         if done.returncode:
             raise InputError(f"`{command}` failed: {done.stderr.strip()}")
         yield f"Ran {command}"
+    if shore:
+        yield f"The broker's files are in {shipped('config/mosquitto')}"
     if fresh:
         yield f"Now edit {root / profile}, then run: systemctl start {units[-1]}"

@@ -4,6 +4,7 @@ import http.client
 import os
 import re
 import signal
+import time
 from urllib.parse import urlencode
 
 import psutil
@@ -11,7 +12,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import free_port, get, program, until
+from daq.log.format import parse_iso
+from daq.timebase import Timebase
+from tests.support import free_port, get, log_rows, program, simulated, until
+from wakelog.page.headline import headline
 from wakelog.passphrase import hashed
 
 NOTE = '<img src=x onerror="alert(1)"> =leak found'
@@ -122,3 +126,26 @@ def test_the_first_day_and_the_guards(tmp_path, start, passphrase):
     assert [from_afar("wrong") for _ in range(6)] == [403] * 5 + [429 if passphrase else 403]
     assert ask(port, "/logbook", note)[0] == 303
     assert len((tmp_path / "entries.jsonl").read_text().splitlines()) == 1 + bool(passphrase)
+
+
+def test_rows_that_a_wrong_clock_dated_ahead_are_named_and_hide_nothing(tmp_path, start):
+    port = free_port()
+    simulated(tmp_path, "ferry", 1)
+    last = log_rows(tmp_path)[-1]["time_utc"]
+    (path,) = tmp_path.glob("log/2025/*.csv")
+    (tmp_path / "log/2037").mkdir()
+    (tmp_path / "log/2037/2037-01-01_00-00.csv").write_text(path.read_text().replace("2025-", "2037-"))
+    Timebase(1, time.time(), parse_iso(last) + 310).mark_simulated(tmp_path)
+    with (tmp_path / "profile.toml").open("a") as profile:
+        profile.write(f'[page]\nlisten = "127.0.0.1:{port}"')
+    start("watch", "--data", tmp_path)
+    status = until(lambda: (found := get(port, "/api/v1/status")) and found["rows_to_utc"] and found)
+    assert status["rows_current"] and status["voyage"]["departure_utc"] < "2026"
+    assert "2037-01-02 00:00 UTC, which is in the future" in status["analysis"]["log_problems"][0]
+
+
+def test_the_banner_keeps_a_components_number():
+    alarm = {"id": "a", "kind": "consumption_high", "cause": "cooler", "pattern": "component", "deviation_pct": None}
+    alarm |= {"message": "Air cooler No. 2 is warm. Clean it.", "acknowledged_utc": None}
+    state = {"logger": {"running": True, "disk_problem": None}, "analysis": {"problem": None}, "alerts": [alarm]}
+    assert headline(state, True)["detail"] == "Air cooler No. 2 is warm."

@@ -13,6 +13,7 @@ import time
 from contextlib import closing, suppress
 
 import jsonschema
+import pytest
 
 from daq.log.format import day_files
 from daq.timebase import Timebase
@@ -143,7 +144,10 @@ def test_history_and_a_rebuild_send_nothing_until_asked(tmp_path, start):
 def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tmp_path, start):
     program("openssl")
     stranger, port = Mosquitto(tmp_path / "stranger", secure=True), free_port()
-    with Mosquitto(tmp_path / "broker", secure=True) as broker:
+    broker = Mosquitto(tmp_path / "broker", secure=True, ships=("9000003", "9000015", "9074729", "tug"))
+    acl = broker.folder / "acl"
+    acl.write_text(acl.read_text().replace("#user", "user").replace("#topic", "topic"))
+    with broker:
         (tmp_path / "office.toml").write_text(
             f'[shore]\n{broker.credentials("office")}[page]\nlisten = "127.0.0.1:{port}"'
         )
@@ -151,13 +155,20 @@ def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tm
         def ship(name, imo, credentials):
             with closing(Outbox(tmp_path / name)) as box:
                 box.add([("summary", name, SUMMARY)])
-            (tmp_path / name / "profile.toml").write_text(f'[ship]\nname = "S"\nimo = {imo}' + network(credentials))
+            (tmp_path / name / "profile.toml").write_text(
+                f'[ship]\nname = "S"\nimo = {imo}' + network(credentials.replace("localhost", "127.0.0.1"))
+            )
             return start("watch", "--data", tmp_path / name)
 
-        def subscribe(*options):
+        def mosquitto(client, *options):
             where = ["-h", "localhost", "-p", str(broker.port), "--cafile", broker.folder / "ca.crt"]
-            command = [program("mosquitto_sub"), *where, "-t", "wakelog/#", "-C", "1", "-W", "2", *options]
-            return subprocess.run(command, capture_output=True, text=True).stdout
+            return subprocess.run([program(f"mosquitto_{client}"), *where, *options], capture_output=True, text=True)
+
+        def subscribe(*options):
+            return mosquitto("sub", "-t", "wakelog/#", "-C", "1", "-W", "2", *options).stdout
+
+        def own(name):
+            return "--cert", broker.folder / f"{name}.crt", "--key", broker.folder / f"{name}.key"
 
         shore = start("shore", "-c", tmp_path / "office.toml", "--data", tmp_path / "office")
         until(lambda: get(port, "/healthz"))
@@ -165,18 +176,45 @@ def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tm
         until(lambda: stored(tmp_path / "office/fleet.sqlite"))
         stranger.url = broker.url
         for process, words in (
-            (ship("impostor", 9000003, broker.credentials("9000015")), "Not authorized"),
+            (ship("mixed-up", 9000003, broker.credentials("9000015")), "is for the ship 9000015"),
+            (ship("impostor", 9000003, broker.credentials("tug")), "Not authorized"),
+            (ship("sold", 9074729, broker.credentials("9074729")), "Not authorized"),
             (ship("lost", 9000015, stranger.credentials("9000015")), "certificate is refused"),
         ):
             until(lambda: words in process.log.read_text())  # noqa: B023
+        forged = ["-t", "wakelog/v1/9000003/summary", "-m", "{}", "-q", "1", "-V", "5", *own("9000015")]
+        assert "Not authorized" in mosquitto("pub", *forged).stderr
         assert [id_ for _, id_, *_ in stored(tmp_path / "office/fleet.sqlite")] == ["honest"]
+        assert "valid" in wakelog("check", "-c", tmp_path / "office.toml").stdout
+        assert "accepts" in wakelog("check", "--listen", "1", "--data", tmp_path / "honest").stdout
+        assert "not reached" in wakelog("check", "--listen", "1", "--data", tmp_path / "lost").stdout
         shore.terminate()
-        assert (
-            subscribe()
-            == ""
-            == subscribe("--cert", broker.folder / "9000015.crt", "--key", broker.folder / "9000015.key")
-        )
-        assert '"online"' in subscribe("--cert", broker.folder / "office.crt", "--key", broker.folder / "office.key")
+        assert subscribe() == "" == subscribe(*own("9000015"))
+        assert '"online"' in subscribe(*own("office"))
+
+
+@pytest.mark.parametrize(
+    ("names", "words"), [(["office"], "no ca.key"), (["Office"], "lower case"), (["broker"], "HOST"), ([], "a name")]
+)
+def test_the_certificate_script_refuses_what_would_fail_quietly(tmp_path, names, words):
+    done = subprocess.run(
+        ["sh", ROOT / "config/mosquitto/certificate.sh", *names], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 2 and words in done.stderr and not list(tmp_path.iterdir())
+
+
+def test_a_missing_key_stops_the_link_and_nothing_else(tmp_path, start):
+    port, files = free_port(), 'cert_file = "ship.crt"\nkey_file = "ship.key"'
+    (tmp_path / "profile.toml").write_text(
+        f'[ship]\nname = "S"\n[page]\nlisten = "127.0.0.1:{port}"\n[uplink]\nbroker = "mqtts://127.0.0.1:1"\n{files}'
+    )
+    start("watch", "--data", tmp_path)
+    assert "ship.crt" in until(lambda: (status := get(port, "/api/v1/status")) and status["uplink"]["problem"])
+    assert "ship.crt" in wakelog("check", "--data", tmp_path, status=2).stderr
+
+
+def test_ships_with_no_number_and_no_latin_name_get_a_topic_each():
+    assert len({messages.topic_root(None, name) for name in ("Άγιος 1", "Νήσος 1", "+/#", "1")}) == 4
 
 
 def test_a_password_from_a_systemd_credential_works_and_is_never_shown(tmp_path, start):

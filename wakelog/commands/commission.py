@@ -1,5 +1,6 @@
 """``init``, ``check``, ``probe``, ``passphrase`` and ``install``."""
 
+import re
 import sys
 import time
 from enum import StrEnum
@@ -10,9 +11,11 @@ from urllib.parse import quote
 import typer
 
 from daq.errors import InputError
+from daq.files import read_bytes
 from wakelog.commands.context import Context, printable, say
 
 if TYPE_CHECKING:
+    from wakelog.network import Connection
     from wakelog.profile import Profile
 
 
@@ -29,7 +32,7 @@ def register(app: typer.Typer) -> None:
 
 
 def init(
-    profile: Annotated[Path, typer.Argument()],
+    profile: Annotated[Path, typer.Argument(help="The file to write, such as ship.toml.")],
     office: Annotated[bool, typer.Option("--office", help="The office's profile, for `shore`.")] = False,
 ) -> None:
     """Write a commented profile to fill in."""
@@ -45,15 +48,20 @@ def init(
 
 def check(
     ctx: typer.Context,
-    listen: Annotated[float, typer.Option(metavar="S", min=0, help="Also listen to every source for S seconds.")] = 0,
+    listen: Annotated[
+        float, typer.Option(metavar="S", min=0, help="Also listen to every source for S seconds, and try the broker.")
+    ] = 0,
 ) -> None:
     """Check the profile, and list what each missing figure or sensor would add."""
     context: Context = ctx.obj
+    if context.profile_path and re.search(rb"(?m)^\s*\[shore\]", read_bytes(context.profile_path, 1 << 20)):
+        return _check_office(context.profile_path)
     profile = context.needed_profile()
     if profile.uplink:
-        from wakelog.uplink.connection import new_client
+        from wakelog.uplink.connection import check_own_certificate, new_client
 
         new_client(profile.uplink, "check")  # reads the certificates and the password
+        check_own_certificate(profile.uplink, profile.ship.imo)
     print(printable(f"{context.profile_path} is valid: {profile.ship.name}, {len(profile.sources)} sources."))
     channels = {item.channel for source in profile.sources for item in source.inputs}
     if any(source.protocol == "nmea" for source in profile.sources):
@@ -62,12 +70,38 @@ def check(
     if listen and profile.sources:
         heard, healthy = _listen(profile, context, listen)
         channels = heard | {item.channel for source in profile.sources for item in source.inputs}
+    if listen and profile.uplink:
+        _try_broker(profile.uplink)
     lacking = ["a [[source]] would add live logging"] * (not profile.sources) + profile.unlocks(
         channels if profile.sources else None
     )
     print("\n" + "\n".join(f"- {line}" for line in lacking) if lacking else "Nothing is missing.")
     if not healthy:
         raise typer.Exit(1)
+
+
+def _check_office(path: Path) -> None:
+    from daq.toml import load
+    from wakelog.shore.receiver import Office
+    from wakelog.uplink.connection import new_client
+
+    new_client(load(path, Office).shore, "check")
+    print(printable(f"{path} is a valid profile for an office."))
+
+
+def _try_broker(settings: "Connection") -> None:
+    """No fault of the ship's if it fails: in port there may be no link."""
+    from wakelog.uplink.connection import connect, hang_up, new_client
+
+    client = new_client(settings, "wakelog-check")
+    try:
+        connect(client, settings, 60)
+        client.disconnect()
+        print("\nuplink: the broker accepts this ship")
+    except OSError as error:
+        print(printable(f"\nuplink: not reached: {error}"))
+    finally:
+        hang_up(client)
 
 
 def _listen(profile: "Profile", context: Context, listen_s: float) -> tuple[set[str], bool]:

@@ -1,5 +1,6 @@
 """The page's first line."""
 
+import re
 from typing import Any
 
 from analytics.alerts.explain import ALARMS
@@ -43,7 +44,7 @@ def headline(state: dict[str, Any], has_sources: bool) -> dict[str, str]:
         return say(
             "warning" if seen else "alarm",
             title,
-            alarm["message"].partition(". ")[0] + "." + more,
+            re.split(r"(?<=\.)(?<!No\.) ", alarm["message"], maxsplit=1)[0] + more,
             f"/alerts/{alarm['id']}",
         )
     if not has_sources:

@@ -148,7 +148,15 @@ class Fleet:
                 | {key: (summary or day).get(key) for key in ("time_utc", "phase", "lat_deg", "lon_deg", "sog_kn")}
                 | {
                     key: day.get(key)
-                    for key in ("excess_t", "excess_pct", "cii_attained", "cii_rating", "ship_type", "deadweight_t")
+                    for key in (
+                        "excess_t",
+                        "excess_pct",
+                        "cii_attained",
+                        "cii_rating",
+                        "cii_days",
+                        "ship_type",
+                        "deadweight_t",
+                    )
                 }
                 | {"alarms": len(alarms), "unacknowledged": sum(alert["state"] == "open" for alert in alarms)}
                 | {"notices": len(alerts.get(ship, [])) - len(alarms), "missing_messages": missing}

@@ -93,6 +93,8 @@ class Collector:
         record = periods.figures(end_s - DAY_S, end_s) | {
             key: year.get(key) for key in ("cii_attained", "cii_required", "cii_rating")
         }
+        if record["cii_attained"]:
+            record["cii_days"] = year["hours"] * year["fuel_covered_pct"] / 100 / 24
         sister = {"ship_type": ship.type, "deadweight_t": ship.deadweight_t}
         return "day", f"day-{iso(end_s - 1)[:10]}", record | sister | self._named(end_s)
 

@@ -4,12 +4,15 @@ Its own thread and its queue are not used: an exception ends the one silently, a
 other. A session gets a new client, and is driven by ``Client.loop`` from a thread that we supervise.
 """
 
+import base64
 import logging
 import random
+import re
 import ssl
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -22,6 +25,9 @@ from wakelog.network import Connection
 log = logging.getLogger(__name__)
 
 _VERSION_5_S = 5.0
+_IMO_AS_COMMON_NAME = re.compile(
+    rb"\x06\x03\x55\x04\x03[\x0c\x13]\x07([0-9]{7})"
+)  # in DER; ssl cannot read a file's names
 _CONNECT_S = 30.0  # a satellite's round trip is long, and TLS needs several
 
 
@@ -61,6 +67,21 @@ def new_client(settings: Connection, client_id: str, *, version_5: bool = False,
     return client
 
 
+def check_own_certificate(settings: Connection, imo: str | None) -> None:
+    """The broker takes a certificate's name for the client's, so another ship's would throw that ship off the link."""
+    pem = (
+        re.search(rb"-----BEGIN CERTIFICATE-----([^-]+)", read_bytes(settings.cert_file, 1 << 22))
+        if settings.cert_file
+        else None
+    )
+    with suppress(ValueError):  # new_client says what is wrong with the file
+        for name in _IMO_AS_COMMON_NAME.findall(base64.b64decode(pem[1]))[-1:] if pem else ():
+            if name.decode() != imo:
+                raise InputError(
+                    f"{settings.cert_file}: is for the ship {name.decode()}, but ship.imo is {imo or 'not set'}."
+                )
+
+
 def connect(client: Client, settings: Connection, keepalive_s: int) -> None:
     """Returns once the broker has said yes. Raises OSError with a cause that a person can act on."""
     answers: list[Any] = []
@@ -69,17 +90,23 @@ def connect(client: Client, settings: Connection, keepalive_s: int) -> None:
         client.connect(*settings.address, keepalive_s)
     except ssl.SSLCertVerificationError as error:
         cause = (
-            f"the broker's certificate is refused: {error.verify_message}. "
+            f"the broker's certificate is refused: {error.verify_message.rstrip('.')}. "
             "Check ca_file, the host's name and the PC's date"
         )
         raise ConnectionError(cause) from None
     except ssl.SSLError as error:
         raise ConnectionError(f"TLS failed ({error.reason}). Check that the port speaks TLS, and cert_file") from None
+    except OSError as error:
+        where = "{}, port {}".format(*settings.address)
+        cause = error.strerror or str(error)
+        raise ConnectionError(f"{where}: {cause}. The link or the broker is down, or the address is wrong") from None
     # Some brokers that lack MQTT 5 say nothing at all to it.
     deadline_s = time.monotonic() + (_VERSION_5_S if client.protocol == MQTTProtocolVersion.MQTTv5 else _CONNECT_S)
     while not answers and time.monotonic() < deadline_s:
         if client.loop(0.2) and not answers:
-            raise Hangup("the broker hung up. Check mqtt:// against mqtts://, and cert_file if it asks for one")
+            raise Hangup(
+                "the broker hung up. Check mqtt:// against mqtts://, and that cert_file comes from the broker's own CA"
+            )
     if not answers:
         raise Hangup("the broker does not answer")
     if answers[0].is_failure:

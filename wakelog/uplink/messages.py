@@ -70,6 +70,7 @@ class Day(Summary):
     cii_attained: Number = Field(None, description="Of the year so far.")
     cii_required: Number = None
     cii_rating: Literal["A", "B", "C", "D", "E"] | None = None
+    cii_days: Number = Field(None, description="The days of the year for which fuel is known.")
     remarks: Text | None = None
 
 

@@ -17,7 +17,7 @@ from daq.log.format import iso
 from daq.timebase import Timebase
 from wakelog.profile import Profile
 from wakelog.uplink import messages
-from wakelog.uplink.connection import Hangup, Keeper, connect, hang_up, new_client
+from wakelog.uplink.connection import Hangup, Keeper, check_own_certificate, connect, hang_up, new_client
 from wakelog.uplink.outbox import Outbox
 
 _IN_FLIGHT = 20
@@ -42,12 +42,12 @@ class Sender(threading.Thread):
         super().__init__(name="uplink", daemon=True)
         assert profile.uplink
         self._data, self._settings, self._timebase, self._stopping = data, profile.uplink, timebase, stop
+        self._imo = profile.ship.imo
         self._root = messages.topic_root(profile.ship.imo, profile.ship.name)
         self._keeper = Keeper("uplink", stop, timebase.real_s(_LONGEST_WAIT_S, 0.5))
         self._counted_bytes = 0
-        new_client(self._settings, "check")  # a missing file is a mistake to report at the start
         self._outbox_status: dict[str, Any] = {"backlog": None, "dropped": None, "bytes_by_day": {}}
-        # An outbox that cannot be opened is the session's to report; it must not keep the page from starting.
+        # A bad outbox or certificate is the session's to report; it must not keep the page and the alarms down.
         with suppress(InputError, sqlite3.Error), closing(Outbox(data)) as outbox:
             self.look_at(outbox)
 
@@ -62,6 +62,7 @@ class Sender(threading.Thread):
         self._keeper.run(self._session)
 
     def _session(self) -> None:
+        check_own_certificate(self._settings, self._imo)
         with closing(Outbox(self._data)) as outbox:
             try:
                 self._connected(outbox, version_5=True)  # only this version says when a message is refused
@@ -112,7 +113,10 @@ class Sender(threading.Thread):
                 outbox.mark_sent([in_flight.pop(mid, 0) for mid, reason in answers if not reason.is_failure])
                 for _, reason in answers:
                     if reason.is_failure:
-                        raise ConnectionError(f"the broker refuses messages under {self._root}: {reason}")
+                        raise ConnectionError(
+                            f"the broker refuses messages under {self._root}: {reason}. "
+                            "Its ACL must allow this certificate or user there"
+                        )
                 answers.clear()
                 progress_s = time.monotonic()
                 self._keeper.working()

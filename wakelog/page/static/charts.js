@@ -37,6 +37,9 @@ function movingMedian(values, reach) {
   });
 }
 
+// Left to itself, Plotly shows a single day to the millisecond.
+const dayAxis = (days) => ({ title: null, ...(new Set(days).size < 5 && { tickformat: "%b %-d", tickvals: days }) });
+
 const CHARTS = {
   band(data, since) {
     if (!any(data.actual)) return null;
@@ -68,7 +71,7 @@ const CHARTS = {
     if (!any(data[key])) return null;
     const days = { name: "day", x: data.date, y: data[key], mode: "markers", marker: { size: 5, color: colour("muted"), opacity: 0.55 } };
     const shapes = data.events.map((event) => upright(event.time_utc, `${event.kind} `));
-    return [[days, line("15-day median", data.date, movingMedian(data[key], 7), "accent")], { shapes, xaxis: { title: null } }];
+    return [[days, line("15-day median", data.date, movingMedian(data[key], 7), "accent")], { shapes, xaxis: dayAxis(data.date) }];
   },
   ships(data, key) {
     const dashes = ["solid", "dash", "dot"];
@@ -76,7 +79,7 @@ const CHARTS = {
       ...line(asText(days.at(-1)?.ship ?? imo), days.map((day) => utc(day.time_utc)), days.map((day) => day[key] ?? null), at % 2 ? "second" : "accent", { width: 2, dash: dashes[at % 3] }),
       mode: days.length < 20 ? "lines+markers" : "lines",
     }));
-    return traces.some((trace) => any(trace.y)) ? [traces, { showlegend: traces.length > 1, xaxis: { title: null } }] : null;
+    return traces.some((trace) => any(trace.y)) ? [traces, { showlegend: traces.length > 1, xaxis: dayAxis(traces.flatMap((trace) => trace.x)) }] : null;
   },
 };
 
