@@ -3,18 +3,17 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from analytics.curve import Curve, is_curve
 from analytics.engine.settings import Engine
 from analytics.fuel import cii
 from analytics.fuel.types import FUEL_TYPES, FuelType, with_methane_slip
 from daq.errors import suggest
-from daq.toml import Section
+from daq.toml import Section, Upper
 
 Consumer = Literal["me", "ae", "boiler"]
 CONSUMERS: dict[Consumer, str] = {"me": "main engine", "ae": "auxiliary engines", "boiler": "boiler"}
-Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
 
 
 class Ship(Section):

@@ -15,7 +15,7 @@ from analytics.settings import Fuel
 from analytics.trials.effects import analyse
 from analytics.trials.plan import Factor
 from bench import report
-from daq.log.format import day_files
+from daq.log.format import day_files, parse_iso
 from simulator.history import write_history
 from simulator.profile import particulars
 from tests.hull_truth import entry, half_width, inside, logged, sailed, true_change_pct
@@ -34,7 +34,7 @@ def _jump_pct(world, day):
 
 def _sisters():
     """Returns one of the ships, to be timed on."""
-    found, cases = {}, []
+    found, cases, asked, unentered = {}, [], [], []
     for seed in SEEDS:
         world, other = sailed(DAYS, seed, FITTED), sailed(DAYS, seed + 100, FOULING)
         ship = logged(world, ENTRIES)
@@ -57,6 +57,8 @@ def _sisters():
             found.setdefault(name, []).append((effect, truth))
         after = [one.table[one.table["day"] > ENTRIES[-1].time_s / 86400] for one in (sister, ship)]
         cases += [inside(case["change_pct"], -4.0) for case in case_table(*after, ship.record.drafts_m)["cases"]]
+        asked += [bool(effects.unrecorded_step(one.condition)) for one in (ship, sister)]
+        unentered.append(effects.unrecorded_step(logged(other, period_s=3600).condition))
         found.setdefault("drift", []).extend([ship.log.drifts, sister.log.drifts])
 
     drifts, hits = found.pop("drift"), []
@@ -76,6 +78,9 @@ def _sisters():
         praised = sum(effect["verdict"] == "better" for effect, _ in found[name])
         report(f"{name}: called better", f"{praised} of {len(SEEDS)}", target, praised == wanted)
     report("sound speed logs said to drift", f"{sum(drifts)} of {len(drifts)}")
+    near = [step and abs(parse_iso(step["time_utc"]) - ENTRIES[1].time_s) < 15 * 86400 for step in unentered]
+    report("a docking with no entry, asked about within 15 days", f"{sum(map(bool, near))} of {len(near)}")
+    report("  asked about where all events are entered", f"{sum(asked)} of {len(asked)}")
     return world
 
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from daq.address import Address, parse_address
 from daq.channels import USER_PREFIX, Channel, lookup, part_sign
-from daq.toml import Section
+from daq.toml import Lower, Section, Upper
 from daq.units import Conversion, conversion
 
 
@@ -29,8 +29,6 @@ def _divides_hour(period_s: int) -> int:
 
 
 ChannelName = Annotated[str, AfterValidator(_checked_channel)]
-Lower = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
-Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
 
 
 class LogSettings(Section):

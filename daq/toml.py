@@ -6,7 +6,7 @@ import typing
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from daq.errors import InputError, suggest
 from daq.files import marked_encoding, read_bytes
@@ -19,6 +19,8 @@ _PASTED = {
     "```": " Remove the lines of backticks.",
 }
 M = TypeVar("M", bound=BaseModel)
+Lower = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
+Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
 
 
 class Section(BaseModel):

@@ -29,6 +29,7 @@ class Profile(Instruments, Particulars):
             ),
             (ship.mcr_kw, "ship.mcr_kw", "engine load"),
             (ship.propeller_pitch_m, "ship.propeller_pitch_m", "slip, if the pitch is fixed"),
+            (ship.sized, "ship.length_m with breadth_m", "the ship's own hull in the cost of the weather"),
             (ship.hydrostatics, "ship.hydrostatics", "displacement"),
             (ship.sea_trial, "ship.sea_trial", "hull limits after one sailing day instead of five"),
             (

@@ -16,7 +16,7 @@ from analytics.times import compact
 
 BASELINE_H = 24.0 * 30
 # For each link: the hours that are compared, the drift that is worth a notice, and an alarm.
-_RULES = {"engine": (120.0, 0.03, 0.06), "propulsion": (480.0, 0.03, 0.10), "ship": (480.0, 0.05, 0.12)}
+_RULES = {"engine": (120.0, 0.03, 0.06), "propulsion": (480.0, 0.04, 0.10), "ship": (480.0, 0.05, 0.12)}
 _SAMPLE_BLOCKS = 60
 
 

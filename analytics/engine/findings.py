@@ -135,7 +135,7 @@ def findings(causes: list[Cause], hours: Readings, ship: Particulars) -> list[Fi
         cost_per_day = fuel_t_day * (ship.fuel.price_per_t or nan)
         headline = f"{name[0].upper()}{name[1:]} {opening}"
         if not isnan(fuel_t_day):
-            headline += f": about {fuel_t_day:.2f} t of fuel"
+            headline += f": roughly {float(f'{fuel_t_day:.2g}'):g} t of fuel"
             headline += (
                 " a day" if isnan(cost_per_day) else f" ({round(cost_per_day, -1):,.0f} {ship.fuel.currency}) a day"
             )

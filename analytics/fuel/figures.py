@@ -105,7 +105,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         remarks.append(f"distance is known for {out['distance_covered_pct']:.0f} % of the time")
     if sums.get("bridged_nm", 0) >= 1:
         remarks.append(f"{sums['bridged_nm']:.0f} nm were sailed without GPS, and are estimated")
-    if out["fuel_basis"] == "meter and power":
+    if out["fuel_basis"] == "meter and power" and sums.get("from_power_kg", 0) >= 50:
         remarks.append(f"{sums.get('from_power_kg', 0) / 1000:.1f} t are worked out from power")
     if sums.get("assumed_kg"):
         remarks.append("fuel is assumed to be HFO")

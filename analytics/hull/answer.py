@@ -88,6 +88,13 @@ def _trim(cells: list[Figures]) -> list[str]:
 def answer(figures: Figures) -> list[str]:
     need, currency = (figures["condition"] or {}).get("basis", "power"), figures["currency"]
     sentences = _fouling(figures, need)
+    if step := figures["unrecorded_step"]:
+        sentences.insert(
+            0,
+            f"The {need} needed fell by about {-step['power_pct']:.0f} % around {step['time_utc'][:10]}, and no event "
+            "is recorded then. If the ship was docked or cleaned, enter that (wakelog event) and run this again: "
+            "until then, do not rely on the figures below.",
+        )
     if figures["speed_log"]["drifts"]:
         change = max(figures["speed_log"]["changes"], key=lambda change: abs(change["reading_pct"]["value"]))
         sentences.append(

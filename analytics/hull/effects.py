@@ -12,6 +12,7 @@ from daq.clock import DAY_S
 from daq.log.format import iso
 
 _RECENT_DAYS = 90
+_STEP_DAYS, _LEAST_STEP = 30, 0.08
 _HEAVY_FOULING_PCT = 10  # an interval that holds both this and nothing is no all-clear
 _FURTHEST_DAYS = 3650  # a later date is no forecast
 
@@ -90,6 +91,23 @@ def event_effects(record: Record, condition: Condition | None) -> list[dict[str,
             figures = gain(record, jump.percent(), event.to_s, outlay)
         effects.append(event.described() | figures)
     return effects
+
+
+def unrecorded_step(condition: Condition) -> dict[str, Any] | None:
+    """The largest sudden fall between two events, if it is far beyond the record's own ups and downs."""
+    steps = []
+    for _, days in condition.days.groupby("period"):
+        level, day = days["level"].to_numpy(), days["day"].to_numpy()
+        for at in range(_STEP_DAYS, len(level) - _STEP_DAYS + 1):
+            change = level[at : at + _STEP_DAYS].mean() - level[at - _STEP_DAYS : at].mean()
+            steps.append((change, day[at]))
+    if not steps:
+        return None
+    fall, day = min(steps)
+    usual = 1.4826 * np.median([abs(change) for change, _ in steps])
+    if -fall < max(_LEAST_STEP, 4 * usual):
+        return None
+    return {"time_utc": iso(day * DAY_S), "power_pct": 100 * float(np.expm1(fall))}
 
 
 def period_trends(record: Record, condition: Condition) -> list[dict[str, Any]]:

@@ -62,7 +62,8 @@ def check_log(record: Record) -> LogCheck:
     for _ in range(3):
         best = min(shapes, key=misfit)
         tried = fit(day, hours, design([*chosen, best]), ratio)
-        if abs(tried.term(-1).z) < _LEAST_Z or abs(tried.term(-1).value) < _LEAST_DRIFT:
+        # All of its interval must be large: turning to GPS for a drift that is none lets the currents in.
+        if abs(tried.term(-1).z) < _LEAST_Z or min(map(abs, tried.term(-1).interval().values())) < _LEAST_DRIFT:
             break
         chosen, found = [*chosen, best], tried
     figures["drifts"] = bool(chosen)

@@ -75,6 +75,7 @@ def study(ship: Ship, sister: Ship | None = None, periods_s: tuple[Span, Span] |
         "condition": _described(ship),
         "fouling": _fouling(ship),
         "events": effects.event_effects(record, condition),
+        "unrecorded_step": condition and effects.unrecorded_step(condition),
         "speed_log": ship.log.figures,
         "trim": best_trims(record, condition) if condition else [],
         "speed_loss": speed_loss | indicators(record, blocks),

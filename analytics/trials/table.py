@@ -27,6 +27,14 @@ class Runs:
     def lines(self) -> list[int]:
         return self.sheet.cells.index.tolist()
 
+    @property
+    def names(self) -> list[str]:
+        """As the table numbers its runs; else by their lines."""
+        at = self.sheet.find(["run"])
+        if at is None or self.sheet.cells[at].isna().any():
+            return [f"line {line}" for line in self.lines]
+        return [f"run {str(cell).removesuffix('.0')}" for cell in self.sheet.cells[at]]
+
     def responses(self, name: str) -> np.ndarray | None:
         """None if the table has no such column, or nothing in it."""
         at = self.sheet.find([name])

@@ -116,23 +116,18 @@ def _overhaul(entry: Entry, overhauls: list[Entry], observations: list[dict[str,
     }
     predicted = model.predict(before, after) if len(after) >= 3 else None
     if predicted is None:
-        return found | dict.fromkeys(
-            ("change_pct", "interval_pct", "fuel_t", "fuel_interval_t", "co2_t", "co2_interval_t", "below", "above")
-        )
+        return found | dict.fromkeys(("change_pct", "fuel_t", "co2_t", "below", "above"))
     actual_t = np.array([o["y"] for o in after])
     # Weather and fouling last for many voyages, so successive errors do not average out as fast as they seem to.
     inflation = (1 + predicted.persistence) / (1 - predicted.persistence)
     half_t = predicted.t_factor * np.sqrt(inflation * (predicted.covariance.sum() + (predicted.scatter_t**2).sum()))
     change_t, expected_t = (actual_t - predicted.expected_t).sum(), predicted.expected_t.sum()
-    interval_t = np.array([change_t - half_t, change_t + half_t])
+    interval_t = {"value": change_t, "lower": change_t - half_t, "upper": change_t + half_t}
     co2_per_t = sum(o["voyage"]["co2_t"] for o in after) / sum(o["voyage"]["fuel_t"] for o in after)
     return found | {
-        "change_pct": 100 * change_t / expected_t,
-        "interval_pct": 100 * interval_t / expected_t,
-        "fuel_t": change_t,
-        "fuel_interval_t": interval_t,
-        "co2_t": change_t * co2_per_t,
-        "co2_interval_t": interval_t * co2_per_t,
+        "change_pct": {key: 100 * tonnes / expected_t for key, tonnes in interval_t.items()},
+        "fuel_t": interval_t,
+        "co2_t": {key: tonnes * co2_per_t for key, tonnes in interval_t.items()},
         "below": int((actual_t < predicted.expected_t - predicted.half_width_t).sum()),
         "above": int((actual_t > predicted.expected_t + predicted.half_width_t).sum()),
     }
@@ -161,7 +156,7 @@ def _answer(study: dict[str, Any]) -> list[str]:
                 f"{what} cannot be judged: that needs {model.MIN_VOYAGES} similar voyages before it, and 3 after."
             )
         else:
-            low, high = overhaul["interval_pct"]
+            change, low, high = overhaul["change_pct"].values()
             effect = (
                 "saved fuel"
                 if high < 0
@@ -169,7 +164,5 @@ def _answer(study: dict[str, Any]) -> list[str]:
                 if low > 0
                 else "made no difference that the data can show"
             )
-            answer.append(
-                f"{what} {effect}: {overhaul['change_pct']:+.1f} % (95 % interval {low:+.1f} to {high:+.1f} %)."
-            )
+            answer.append(f"{what} {effect}: {change:+.1f} % (95 % interval {low:+.1f} to {high:+.1f} %).")
     return answer

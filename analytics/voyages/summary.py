@@ -18,6 +18,7 @@ from daq.log.format import iso
 
 Voyage = dict[str, Any]
 PARTS = {"port": "Port stay", "departure": "Departure manoeuvre", "sailing": "Sailing", "arrival": "Arrival manoeuvre"}
+_COARSE_S = 6 * 3600
 _SETTLED_ROWS = 3  # at rest, next to the voyage
 
 
@@ -86,6 +87,7 @@ def describe(
         "left_port": cycle.left_port,
         "arrived": cycle.arrived,
         "certain": cycle.certain,
+        "coarse": bool(np.median((track.end_s - track.start_s)[cycle.departure : cycle.arrival]) >= _COARSE_S),
         "from_port": places[0].name,
         "from_locode": places[0].locode,
         "to_port": places[1].name,
@@ -106,6 +108,7 @@ def voyage_figures(voyage: Voyage, ship: Particulars) -> Figures:
     sailing = figures(sums["sailing"], ship)
     _, departure_s, away_s, slowed_s, end_s = voyage["edges_s"]
     partial = [] if voyage["left_port"] else ["the data begins at sea"]
+    partial += ["from rows so long that a short call goes unseen: this may be several voyages"] * voyage["coarse"]
     return {
         **{key: voyage[key] for key in ("id", "from_port", "to_port", "from_locode", "to_locode")},
         "departure_utc": iso(departure_s),

@@ -74,7 +74,10 @@ class RunningCost:
                 tonnes = self._cost(days[days.time_s >= end_s - _MEMORY_S], usable, x)
                 if tonnes is not None:
                     basis = ", ".join(inputs.components)
-                    return {"weather_t": round(float(tonnes / cover), 3), "weather_basis": basis}
+                    return {
+                        "weather_t": round(float(tonnes / usable.burnt_t.sum() * sea_fuel_t(voyage)), 3),
+                        "weather_basis": basis,
+                    }
         return {"weather_t": None, "weather_basis": None}
 
     def _cost(self, days: Days, usable: Passage, x: np.ndarray) -> float | None:
@@ -90,6 +93,11 @@ class RunningCost:
         coefficients = fit.most_probable()
         # At one power for ever, the intercept explains the fuel and the weather would seem to be free.
         return None if coefficients[0] > _MOST_INTERCEPT * days.fuel_t_h.mean() else float(totals @ coefficients)
+
+
+def sea_fuel_t(voyage: dict[str, Any]) -> float:
+    """A share is scaled up by fuel and not by time: the rows that a model cannot use often burnt least."""
+    return float(voyage["sums"]["sailing"].get("me_kg", 0.0)) / 1000
 
 
 def passage_hours(voyage: dict[str, Any], passage: Passage) -> float:

@@ -10,7 +10,7 @@ from analytics.settings import Particulars
 from analytics.weather.comparison import Fitted, interval
 from analytics.weather.models import SECTORS, Inputs, design, sector_shares
 from analytics.weather.passage import Passage
-from analytics.weather.running import LEAST_COVER, passage_hours
+from analytics.weather.running import LEAST_COVER, passage_hours, sea_fuel_t
 from daq.clock import DAY_S
 
 LEAST_OBSERVATIONS = 10  # for a force or a sector to get a figure
@@ -107,9 +107,10 @@ class Shares:
         cover = self._passage.hours[rows].sum() / (passage_hours(voyage, whole.between(*edges_s)) or np.inf)
         tonnes = ("weather_t", "weather_lower_t", "weather_upper_t")
         if cover < LEAST_COVER:
-            return dict.fromkeys((*tonnes, "share_pct"))
-        figures = self._of(rows)
-        return {name: float(figures[name] / cover) for name in tonnes} | {"share_pct": figures["share_pct"]}
+            return dict.fromkeys(("sea_fuel_t", *tonnes, "share_pct"))
+        figures, fuel_t = self._of(rows), sea_fuel_t(voyage)
+        scaled = {name: float(figures[name] * fuel_t / figures["fuel_t"]) for name in tonnes}
+        return {"sea_fuel_t": fuel_t} | scaled | {"share_pct": figures["share_pct"]}
 
 
 def _no_factor(figures: Figures) -> Figures:

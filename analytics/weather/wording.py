@@ -92,6 +92,8 @@ def notes(whole: Passage, inputs: Inputs, ship: Particulars) -> list[str]:
             f"For {100 * over_ground:.0f} % of the time the speed is over ground, for want of a speed log. "
             "Currents then blur the fit."
         )
+    if np.median(whole.hours) >= 6:
+        found.append("In rows this long a short port call goes unseen, so one listed voyage may be several.")
     if not inputs.draft:
         found.append("The draft is mostly unknown, so the models cannot allow for loading.")
     if not ship.ship.sized:

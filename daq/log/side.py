@@ -1,4 +1,4 @@
-"""Side tables: values by time that are not the ship's own, such as a hindcast. docs/weather-study.md has the format.
+"""Side tables: values by time that are not the ship's own, such as a hindcast. docs/hindcasts.md has the format.
 
 Each is one file, ``side/FIRST-DAY_LAST-DAY_NUMBER_NAME.csv``. Its name says which rows it can touch, so a
 reader opens only those that it needs, and a table that has been deleted still tells from when to recompute.

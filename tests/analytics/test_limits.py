@@ -89,6 +89,20 @@ def test_a_fault_is_one_alert_that_names_its_cause(fault, kind, cause):
     assert monitor.verdicts[-1].time_s > START_S + 35 * DAY_S  # a smaller model has taken over, if need be
 
 
+def test_a_hull_alarm_offers_an_unmeasured_swell_and_the_crews_entry_withdraws_it(tmp_path):
+    ship = profile_of("ferry")
+    simulated(tmp_path, "ferry", 31, 3, ["hull size=0.4 day=28 days=2"])
+
+    def hull_alarms():
+        analyse(tmp_path, ship)
+        with closing(Store(tmp_path)) as store:
+            return [(a["cause"], a["other_cause"]) for a in results.alerts(store) if a["kind"] == "consumption_high"]
+
+    assert hull_alarms() == [("hull", "swell")]
+    add_entry(tmp_path, Entry("sea", START_S + 28 * DAY_S, 48, swell_height_m=3.5), ship.fuel, START_S)
+    assert hull_alarms() == []
+
+
 def test_an_alert_says_how_much_becomes_the_normal_and_a_further_step_is_new():
     table = rows("ferry", 30, "extra_fuel day=18 size=0.1", "extra_fuel day=25 size=0.11")
     first, second = alarms(watch(table, profile_of("ferry")))

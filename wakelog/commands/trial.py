@@ -95,27 +95,29 @@ def analyse(
         raise InputError("--alpha must lie from 0.0001 to 0.5. The usual is 0.05.")
     if output and output.resolve() == table.resolve():
         raise InputError(f"{output}: is the trial's own table. Write the report to another file.")
-    name, source = response or "response", "table"
+    name, source, warnings = response or "response", "table", list[str]()
     runs = read_runs(table, name, factor or [])
     if (y := runs.responses(name)) is None:
         name, source = responses.DEFAULT if name == "response" else name, "log"
-        y = _from_log(context, runs, name)
+        y, warnings = _from_log(context, runs, name)
     known = ~np.isnan(y)
     found = effects.analyse(runs.factors, runs.signs[known], y[known], alpha, order, goal == Goal.lowest)
-    if lines := [str(line) for line, is_known in zip(runs.lines, known, strict=True) if not is_known]:
-        why = "no response" if source == "table" else "no times, or a log for less than half of the run"
-        found["notes"].insert(0, f"Left out, with {why}: line{'s' * (len(lines) > 1)} {', '.join(lines)}.")
+    if left_out := [run for run, is_known in zip(runs.names, known, strict=True) if not is_known]:
+        why = (
+            "no response" if source == "table" else "no times, a log for under half of the run, or the ship lying still"
+        )
+        found["notes"].insert(0, f"Left out, with {why}: {', '.join(left_out)}.")
     listed = [
         {
-            "line": line,
+            "run": run,
             "setting": {factor.name: factor.level(sign) for factor, sign in zip(runs.factors, signs, strict=True)},
             "response": None if np.isnan(value) else value,
         }
-        for line, signs, value in zip(runs.lines, runs.signs, y, strict=True)
+        for run, signs, value in zip(runs.names, runs.signs, y, strict=True)
     ]
     figures = {"response": name, "source": source, "goal": str(goal), "factors": list(map(asdict, runs.factors))}
     figures = figures | found | {"notes": found["notes"] + runs.notes, "runs": listed}
-    figures = {"answer": answer(figures)} | figures
+    figures = {"answer": warnings + answer(figures)} | figures
 
     def document() -> "Document":
         from wakelog.documents.trial import trial_document
@@ -132,11 +134,11 @@ def analyse(
     )
 
 
-def _from_log(context: Context, runs: "Runs", name: str) -> "np.ndarray":
+def _from_log(context: Context, runs: "Runs", name: str) -> "tuple[np.ndarray, list[str]]":
     import numpy as np
 
     from analytics.reading import read_rows
-    from analytics.trials.responses import from_log
+    from analytics.trials.responses import from_log, not_sailed
 
     start_s, end_s = runs.times_s()
     if not day_files(context.data / "log"):
@@ -147,4 +149,4 @@ def _from_log(context: Context, runs: "Runs", name: str) -> "np.ndarray":
             f"{runs.sheet.path}: the log has no {name} for half of any run. Check that the times are UTC, and that "
             "the runs are longer than the log's rows; or choose another --response."
         )
-    return y
+    return y, not_sailed(rows, runs)

@@ -92,7 +92,12 @@ def _profile(study: Study) -> Blocks:
         "Quality of fit, %",
         "Light running, %",
     ]
-    caption = "Quality of fit is the mean and the spread of the rows' distance below their curve."
+    caption = (
+        "Voyages are those that shaped the curve; hours are all that lie "
+        "nearest to it. Quality of fit is the mean and the "
+        "spread of the rows' distance below their curve. Light running is how far above its rated rpm the engine would "
+        "reach MCR on that curve; below zero, the propeller is heavy."
+    )
     blocks += [_table(headers, rows, caption)] if rows else []
     rows = [
         [
@@ -130,7 +135,8 @@ def _sensors(study: Study) -> Blocks:
     caption = (
         "Scatter about each sensor's own smooth line against load, at ISO conditions. It does not show a steady "
         "offset, and a change in the engine during the period adds to it. An error that is much smaller for whole "
-        "hours than for rows is noise, or the steps of a totaliser."
+        "hours than for rows is noise, or the steps of a totaliser. Windows are "
+        "the shares of the rows that each line is smoothed over."
     )
     worst = sorted(sensors, key=lambda sensor: -sensor["outside_tolerance_pct"])[:_PLOTTED_SENSORS]
     grid = (2, 2) if len(worst) > 2 else (1, len(worst))
@@ -151,7 +157,18 @@ def _sensors(study: Study) -> Blocks:
         for pair in twins
     ]
     headers = ["Twin sensors", "Units", "Difference", "Allowed", "Unit", "Verdict"]
-    return blocks + ([Table(headers, rows, "Turbochargers and coolers against their twins, lately.")] if rows else [])
+    return blocks + (
+        [
+            Table(
+                headers,
+                rows,
+                "Turbochargers and coolers against their twins, lately. A difference "
+                "that a finding above explains is no finding of its own.",
+            )
+        ]
+        if rows
+        else []
+    )
 
 
 def _air(study: Study) -> Blocks:
@@ -226,7 +243,15 @@ def _trends(figures: Figures) -> Blocks:
         ]
         for period in periods
     ]
-    headers = ["From", "Steady hours", "Usual kW", "Above its curve, %", "g/kWh at ISO", "Energy KPI, %", "Findings"]
+    headers = [
+        "From",
+        "Steady hours",
+        "Usual kW",
+        "Above its curve, %",
+        "g/kWh at ISO",
+        "Energy unaccounted, %",
+        "Findings",
+    ]
     blocks: Blocks = [_table(headers, rows)]
     if count := len(plots.trend_kinds(periods)):
         grid = (2, 2) if count > 2 else (1, count)

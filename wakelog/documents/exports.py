@@ -1,5 +1,6 @@
 """The tables of ``export``."""
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from math import inf
@@ -30,7 +31,7 @@ _FIRST = {
     "days": "date",
     "years": "year distance_nm co2_t cii_attained cii_required cii_rating",
     "entries": "number time_utc kind",
-    "models": "id",
+    "models": "id link trained_to_utc version parameters",
 }
 
 
@@ -69,6 +70,16 @@ def _rows(data: Path, store: Store, from_s: float, to_s: float) -> tuple[list[st
     return row_columns(names), (record for rows in parts() for record in row_records(rows))
 
 
+def _model(id_: str, model: Record) -> Record:
+    """The parameters are one cell, as what they are goes by the version."""
+    named = {
+        "link": model.pop("link"),
+        "trained_to_utc": iso(model.pop("trained_to_s")),
+        "version": model.pop("version"),
+    }
+    return {"id": id_} | named | {"parameters": json.dumps(model)}
+
+
 def table(
     name: str, data: Path, store: Store, ship: Particulars, from_s: float, to_s: float
 ) -> tuple[list[str], Iterable[Record]]:
@@ -90,7 +101,7 @@ def table(
     elif name == "models":
         found = store.rows("SELECT id FROM models ORDER BY id"), store.documents("SELECT json FROM models ORDER BY id")
         records = [
-            {"id": id_} | model for (id_,), model in zip(*found, strict=True) if from_s <= model["trained_to_s"] < to_s
+            _model(id_, model) for (id_,), model in zip(*found, strict=True) if from_s <= model["trained_to_s"] < to_s
         ]
     else:
         entries = (asdict(entry) for entry in all_entries(data) if from_s <= entry.time_s < to_s)

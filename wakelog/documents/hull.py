@@ -97,7 +97,9 @@ def _effects(named: list[tuple[str, Figures]], figures: Figures, caption: str) -
             ]
             for name, effect in named
         ],
-        f"{caption} Tonnes and money are for a day under way.",
+        f"{caption} Tonnes and money are for a day under way. They take "
+        "the fuel burnt since (in the year after an event; "
+        "for fouling, in the last 90 days) times p / (100 + p), where p is the effect in per cent.",
     )
 
 

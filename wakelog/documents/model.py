@@ -47,10 +47,10 @@ def model_document(study: dict[str, Any], ship: str) -> Document:
                 o["after"],
                 o["below"],
                 o["above"],
-                o["fuel_t"],
-                "{:,.0f} to {:,.0f}".format(*o["fuel_interval_t"]),
-                o["co2_t"],
-                "{:,.0f} to {:,.0f}".format(*o["co2_interval_t"]),
+                o["fuel_t"]["value"],
+                "{lower:,.0f} to {upper:,.0f}".format(**o["fuel_t"]),
+                o["co2_t"]["value"],
+                "{lower:,.0f} to {upper:,.0f}".format(**o["co2_t"]),
             ]
             for o in judged
         ]

@@ -4,12 +4,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from analytics.fuel.figures import Figures
-from wakelog.documents.document import BLUE, GREY, INK, ORANGE, RED, Document, Plot, Section, Table
+from wakelog.documents.document import BLUE, GREY, INK, ORANGE, RED, Blocks, Document, Plot, Section, Table
 
 _MOST_BARS, _MOST_LABELS, _MOST_PAIRS = 20, 8, 3
+_HALVES = np.array([-0.5, 0.5])
 _METHODS = {
     "lenth": "With no run to spare for measuring the noise, it is taken from the small effects, by Lenth's method.",
     "residuals": "The noise is what the effects leave unexplained: differences between replicates, and terms left out.",
@@ -26,17 +26,15 @@ def trial_document(figures: Figures, name: str) -> Document:
             [e["term"], *(_tidy(e[key], figures) for key in ("effect", "lower", "upper")), _p(e), _verdict(e)]
             for e in effects
         ],
-        "An effect is the mean at the high level less that at the low. Clearly: also among all terms at once.",
+        "An effect is the mean at the high level less that at the low."
+        + " Clearly means that it also passes the test of all terms at once."
+        * any(e["significant_among_all"] for e in effects),
     )
     runs = Table(
-        ["Line", *names, figures["response"]],
-        [[run["line"], *map(str, run["setting"].values()), run["response"]] for run in figures["runs"]],
+        ["Run", *names, figures["response"]],
+        [[run["run"], *map(str, run["setting"].values()), run["response"]] for run in figures["runs"]],
     )
-    means = pd.DataFrame([run["setting"] for run in figures["runs"]]).astype(str)
-    y = pd.Series([run["response"] for run in figures["runs"]], dtype=float)
-    plots: list[str | Table | Plot] = [_main_effects(figures, means, y)]
-    if len(names) > 1:
-        plots.append(_interactions(figures, means, y))
+    plots: Blocks = [_main_effects(figures), *([_interactions(figures)] if len(names) > 1 else [])]
     return Document(
         f"Trial: {figures['response']}",
         f"{name} · responses from the {figures['source']}",
@@ -108,12 +106,18 @@ def _levels(factor: Figures) -> list[str]:
     return [str(factor["low"]), str(factor["high"])]
 
 
-def _main_effects(figures: Figures, settings: pd.DataFrame, y: pd.Series) -> Plot:
+def _effect(figures: Figures, *factors: Figures) -> float:
+    """Plots are drawn from the effects and not from plain means, which a missing run would tilt."""
+    names = {factor["name"] for factor in factors}
+    return next((effect["effect"] for effect in figures["effects"] if set(effect["factors"]) == names), 0.0)
+
+
+def _main_effects(figures: Figures) -> Plot:
     def draw(axes: Any) -> None:
         panels = np.atleast_1d(axes)
         for panel, factor in zip(panels, figures["factors"], strict=True):
-            panel.plot([0, 1], y.groupby(settings[factor["name"]]).mean().reindex(_levels(factor)), "o-", color=BLUE)
-            panel.axhline(y.mean(), color=GREY, linewidth=0.8)
+            panel.plot([0, 1], figures["mean"] + _HALVES * _effect(figures, factor), "o-", color=BLUE)
+            panel.axhline(figures["mean"], color=GREY, linewidth=0.8)
             panel.set_xticks([0, 1], _levels(factor))
             panel.set(xlabel=factor["name"], xlim=(-0.4, 1.4))
             if panel is not panels[0]:
@@ -122,19 +126,24 @@ def _main_effects(figures: Figures, settings: pd.DataFrame, y: pd.Series) -> Plo
         panels[0].autoscale(axis="y")
         panels[0].set_ylabel(figures["response"])
 
-    return Plot(draw, "Main effects: the mean response at each level.", (1, len(figures["factors"])), 2.4)
+    return Plot(
+        draw,
+        "Main effects: the response at each level, with the other factors balanced.",
+        (1, len(figures["factors"])),
+        2.4,
+    )
 
 
-def _interactions(figures: Figures, settings: pd.DataFrame, y: pd.Series) -> Plot:
-    sizes = {tuple(effect["factors"]): abs(effect["effect"]) for effect in figures["effects"]}
-    pairs = sorted(combinations(figures["factors"], 2), key=lambda p: -sizes.get((p[0]["name"], p[1]["name"]), 0))
+def _interactions(figures: Figures) -> Plot:
+    pairs = sorted(combinations(figures["factors"], 2), key=lambda p: -abs(_effect(figures, *p)))
     pairs = pairs[:_MOST_PAIRS]
 
     def draw(axes: Any) -> None:
         for panel, (across, lines) in zip(np.atleast_1d(axes), pairs, strict=True):
-            for level, colour in zip(_levels(lines), (BLUE, ORANGE), strict=True):
-                own = y.where(settings[lines["name"]] == level).groupby(settings[across["name"]]).mean()
-                panel.plot([0, 1], own.reindex(_levels(across)), "o-", color=colour, label=f"{lines['name']} = {level}")
+            for level, half, colour in zip(_levels(lines), _HALVES, (BLUE, ORANGE), strict=True):
+                own = figures["mean"] + half * _effect(figures, lines)
+                own = own + _HALVES * (_effect(figures, across) + 2 * half * _effect(figures, across, lines))
+                panel.plot([0, 1], own, "o-", color=colour, label=f"{lines['name']} = {level}")
             panel.set_xticks([0, 1], _levels(across))
             panel.set(xlabel=across["name"], xlim=(-0.3, 1.3))
             panel.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8)

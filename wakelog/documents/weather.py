@@ -69,7 +69,8 @@ def _sea_states(f: Figures) -> Section | None:
         for line in lines
     ]
     caption = (
-        f"Days are those with an hour or more at that force. With under {f['min_observations']} there is no factor."
+        f"Days are those with an hour or more at that force. With under {f['min_observations']} "
+        "there is no factor, and its tonnes count in the total only."
     )
     if f["imo_factor"]:
         headers.append("IMO")
@@ -167,15 +168,26 @@ def _voyages(f: Figures) -> Section | None:
             voyage["number"],
             voyage["departure_utc"][:10],
             f"{voyage['from_port'] or '?'} to {voyage['to_port'] or '?'}",
-            *(fixed(voyage[key], 1) for key in ("me_fuel_t", "weather_t")),
+            *(fixed(voyage[key], 1) for key in ("sea_fuel_t", "weather_t")),
             _between(voyage, "weather_{}_t", 1),
             *(fixed(voyage[key], 1) for key in ("share_pct", "reported_weather_t")),
         ]
         for voyage in dearest
     ]
-    headers = ["No.", "Departed", "Voyage", "Fuel, t", "Weather, t", "95 % interval", "Share, %", "In its report, t"]
+    headers = [
+        "No.",
+        "Departed",
+        "Voyage",
+        "Fuel at sea, t",
+        "Weather, t",
+        "95 % interval",
+        "Share, %",
+        "In its report, t",
+    ]
     caption = (
         f"The {len(dearest)} of {len(f['by_voyage'])} voyages in which the weather cost most; the JSON has them all. "
+        "Rows that the model cannot use are taken to have their voyage's share, "
+        "so the voyages add up to a little more than the total. "
         "A voyage's own report knows only the year up to its arrival, so its figure differs a little."
     )
     plot = Plot(draw, "By day of departure. The dashed line is the share over all voyages.", height_in=2.3)

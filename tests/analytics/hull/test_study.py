@@ -9,6 +9,7 @@ from analytics.hull import effects, sisters
 from analytics.hull.indicators import indicators
 from analytics.hull.speed_loss import performance_values
 from analytics.hull.study import study
+from daq.log.format import parse_iso
 from simulator.history import rows_of
 from tests.hull_truth import entry, half_width, inside, logged, prepared, sailed, true_change_pct
 from tests.support import START_S
@@ -87,6 +88,12 @@ def test_a_docking_that_changed_nothing_is_not_praised(sister_rows):
     assert [event["verdict"] for event in found["events"]] == ["no change shown", "better", "no change shown"]
     assert found["speed_log"]["drifts"] is False
     assert {cell["finding"] for cell in found["trim"]} == {"trim hardly varied"}
+
+
+def test_a_docking_that_nobody_entered_is_asked_about(world, figures):
+    found = study(logged(world, period_s=3600))
+    assert parse_iso(found["unrecorded_step"]["time_utc"]) == approx(START_S + 200 * 86400, abs=10 * 86400)
+    assert "no event is recorded" in found["answer"][0] and figures["unrecorded_step"] is None
 
 
 def test_a_sister_that_was_not_docked_cannot_show_the_device(ship, sister_rows):
