@@ -3,12 +3,18 @@
 import re
 import shlex
 import subprocess
+import tomllib
 
 import pytest
+from typer.main import get_command
 
 from daq.channels import CATALOGUE
+from daq.tables.mapping import ImportMap
+from daq.toml import load
 from simulator.faults import KINDS
 from tests.support import COMMAND, ROOT
+from wakelog.cli import build
+from wakelog.profile import Profile
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -40,15 +46,48 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["profile", "figures", "page", "simulator"])
-def test_a_pages_commands_run_in_order_in_an_empty_folder(tmp_path, name):
-    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.S)).splitlines()
-    assert commands
-    for command in commands:
-        done = subprocess.run(
-            [*COMMAND, *shlex.split(command, comments=True)[1:]], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{command}: {done.stderr}"
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p, "sh")], ids=lambda page: page.name)
+def test_a_pages_commands_run_in_order_in_an_empty_folder(tmp_path, page):
+    script = f'wakelog() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
+    done = subprocess.run(["sh", "-exc", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "enough data" not in done.stderr, done.stderr
+
+
+def test_commands_that_need_root_or_a_users_files_name_real_options():
+    lines = [line for page in PAGES for block in blocks(page, "(?:sh|console)") for line in block.splitlines()]
+    calls = [found[1] for line in lines if (found := re.match(r"(?:sudo (?:-u wakelog )?)?wakelog ([^#\\]*)", line))]
+    assert len(calls) > 30
+    for call in calls:
+        command = get_command(build())
+        options = set()
+        for word in ["", *shlex.split(call)]:
+            command = getattr(command, "commands", {}).get(word, command)
+            options |= {option for parameter in command.params for option in parameter.opts}
+        assert not hasattr(command, "commands"), call
+        assert {word for word in shlex.split(call) if re.match("--?[a-z]", word)} <= options, call
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda page: page.name)
+def test_a_pages_examples_are_valid_profiles(page):
+    for block in blocks(page, "toml"):
+        example = tomllib.loads(block)
+        profile = Profile.model_validate(example | {"ship": {"name": "Example"} | example.get("ship", {})})
+        assert profile.model_dump(by_alias=True).keys() >= example.keys()
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/maps/*.toml")), ids=lambda path: path.name)
+def test_the_shipped_maps_are_valid(path):
+    assert load(path, ImportMap).columns
+
+
+def test_every_key_of_a_profile_is_in_the_manual_or_an_example():
+    told = "".join(path.read_text() for path in [*PAGES, *ROOT.glob("config/**/*.toml")])
+    keys = "".join((ROOT / f"tests/released/{name}.txt").read_text() for name in ("profile", "office", "map")).split()
+    assert [key for key in keys if not re.search(rf"\b{key.rpartition('.')[2]}\b", told)] == []
 
 
 if __name__ == "__main__":

@@ -11,7 +11,9 @@ import pytest
 from pytest import approx
 
 from daq.toml import load
+from tests.names import assert_kept, key_paths
 from tests.support import ROOT, export, log_rows, program, recording, simulated, total, wakelog
+from wakelog.cli import build
 from wakelog.profile import Profile
 
 NASTY = '=1+1 <script>alert("x")</script>'
@@ -36,6 +38,7 @@ def data(tmp_path_factory):
     [
         ('[ship]\nname = "S"\nmcr_kv = 1', "line 3: ship.mcr_kv: is not a known key. Did you mean 'mcr_kw'?"),
         ("[ship]\nname = “S”", "straight quotes"),
+        ("[ship]\nname =\xa0'S'", "no-break space"),
         ("[log]\nperiod_s = 7\n[ship]\nname = 'S'", "line 2: log.period_s: 7 does not divide 3600"),
         (
             SOURCE + 'channel = "shaft_rmp"',
@@ -83,6 +86,12 @@ def test_the_systemd_units_verify_and_are_hardened(tmp_path):
     for unit in (unit for unit in units if unit.suffix == ".service"):
         said = subprocess.run([analyze, "security", "--offline=true", unit], capture_output=True, text=True).stdout
         assert float(re.search(r"exposure level for \S+ ([\d.]+)", said)[1]) <= 2.0
+
+
+@pytest.mark.parametrize("table", ["rows", "voyages", "days", "years", "limits", "entries", "models", "ovd"])
+def test_an_export_keeps_its_columns(data, tmp_path, table):
+    build()(["--data", str(data), "export", table, "-o", str(tmp_path / "table.json")], standalone_mode=False)
+    assert_kept(f"export-{table}", key_paths(json.loads((tmp_path / "table.json").read_text())))
 
 
 def test_analyse_and_the_exports_agree_with_the_log(data, tmp_path):
@@ -152,6 +161,8 @@ def test_the_model_study_finds_a_cleaning(tmp_path):
     wakelog("--data", tmp_path, "event", "cleaning", "--at", "2025-02-20")
     wakelog("--data", tmp_path, "study", "model", "--format", "page")
     study = json.loads((tmp_path / "reports/study-model.json").read_text())
-    assert -30 < study["overhauls"][0]["interval_pct"][0] < study["overhauls"][0]["interval_pct"][1] < -8
+    assert -30 < study["overhauls"][0]["change_pct"]["lower"] < study["overhauls"][0]["change_pct"]["upper"] < -8
+    assert_kept("study-model", key_paths(study))
+    assert_kept("export-alerts", key_paths(export(tmp_path, "alerts")))
     assert study["regression"]["r2_pct"] > 85 and study["rival"] and study["best_subsets"]
     assert "Mallows" in (tmp_path / "reports/study-model.html").read_text()

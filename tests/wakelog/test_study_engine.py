@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.names import assert_kept, key_paths
 from tests.support import ROOT, recording, simulated, wakelog
 
 
@@ -11,6 +12,7 @@ def test_the_page_gets_answer_report_and_figures(tmp_path):
     simulated(tmp_path, "tanker", 6, faults=["compressor channel=2"])
     wakelog("--data", tmp_path, "study", "engine", "--format", "page")
     figures = json.loads((tmp_path / "reports" / "study-engine.json").read_text())
+    assert_kept("study-engine", key_paths(figures))
     assert "Compressor No. 2 has lost" in figures["answer"][0]
     curve = figures["propeller_curves"][0]
     point = curve["operating_points"][0]

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from daq.errors import InputError
+from tests.names import assert_kept, key_paths
 from tests.support import ROOT, recording, simulated, wakelog
 from wakelog.cli import build
 
@@ -38,6 +39,14 @@ def test_a_table_made_by_the_papers_model_gives_it_back(tmp_path, hours):
     assert found["comparison"]["second"][0] == "2025-01-06T00:00:00Z"
 
 
+def test_the_wind_can_come_from_a_hindcast(tmp_path):
+    times = pd.date_range("2025-01-01", periods=48, freq="h", name="time_utc")
+    for name, columns in (("log", {"stw_kn": 12, "me_fuel_kg": 900}), ("hindcast", {"true_wind_speed_ms": 5})):
+        pd.DataFrame(columns, times).to_csv(tmp_path / f"{name}.csv")
+        run(tmp_path, "import", tmp_path / f"{name}.csv")
+        assert ("wind_ms" in studied(tmp_path)["missing"]) == (name == "log")
+
+
 def test_too_little_data_reaches_the_page_as_what_is_lacking(tmp_path):
     simulated(tmp_path, "ferry", 2)
     wakelog("--data", tmp_path, "study", "hull", "--format", "page")
@@ -52,6 +61,7 @@ def test_a_sister_with_no_profile_and_a_price_from_the_command_line(tmp_path):
     simulated(tmp_path / "b", "tanker", 60, seed=2, period_s=3600)
     (tmp_path / "b" / "profile.toml").unlink()
     found = studied(tmp_path / "a", "--sister", tmp_path / "b", "--fuel-price", 1000, "--cleaning-cost", 9000)
+    assert_kept("study-hull", key_paths(found))
     assert found["sister"]["name"] == "b"
     assert np.mean([case["change_pct"]["value"] for case in found["sister"]["comparison"]["cases"]]) > 3
     assert found["fouling"]["cost_per_day"]["value"] == approx(1000 * found["fouling"]["fuel_t_day"]["value"])

@@ -12,6 +12,7 @@ from analytics.analyse import analyse
 from analytics.entries import Entry, add_entry
 from analytics.store import Store
 from simulator.calm import calm_rows
+from tests.names import assert_kept, key_paths
 from tests.support import START_S, profile_of, simulated, wakelog
 from tests.weather_support import hindcast_of
 
@@ -44,6 +45,7 @@ def test_the_study(ship):
     figures = json.loads((data / "reports" / "study-weather.json").read_text())
     report = (data / "reports" / "study-weather.html").read_text()
     cost_t = (calm["me_fuel_kg"] - calm["calm_me_fuel_kg"]) / 1000
+    assert_kept("study-weather", key_paths(figures))
     assert figures["components"] == ["wind", "wave", "swell"]
     assert figures["chosen"] in [model["name"] for model in figures["models"]]
     assert figures["correction_factor"] == approx(1 - cost_t.sum() / figures["fuel_t"], abs=0.03)
@@ -65,6 +67,7 @@ def test_the_study(ship):
         true_t = cost_t[calm["time_utc"].between(voyage["departure_utc"], end, inclusive="left")].sum()
         for name in ("weather_t", "reported_weather_t"):
             assert voyage[name] == approx(true_t, abs=0.04 * voyage["me_fuel_t"])
+        assert 100 * voyage["weather_t"] / voyage["sea_fuel_t"] == approx(voyage["share_pct"])
 
 
 def test_weather_t_is_the_same_live_and_knows_no_later_row(ship, tmp_path):

@@ -10,6 +10,7 @@ from pytest import approx
 from daq.errors import InputError
 from daq.log.format import iso
 from tests.hull_truth import sailed
+from tests.names import assert_kept, key_paths
 from tests.support import START_S, simulated, wakelog
 from wakelog.cli import build
 
@@ -61,6 +62,7 @@ def test_the_textbooks_unreplicated_design(tmp_path):
     assert (2.625 * found["critical_t"], 2.625 * found["simultaneous_t"]) == approx((6.75, 13.70), abs=0.01)
     assert found["best"]["setting"] == {"A": 1, "B": None, "C": -1, "D": 1}
     assert found["best"]["predicted"] == 100.625
+    assert_kept("trial", key_paths(found))
     html = wakelog("trial", "analyse", tmp_path / "runs.csv", "--response", "rate").stdout
     assert html.count("<svg") == 4
     assert "Daniel" in html
@@ -101,6 +103,8 @@ def test_planted_effects_are_found_in_the_log(tmp_path):
     for term, true_share in (("fins", 0.077), ("heater", -0.051), ("flag", 0)):
         assert effects[term]["effect"] / found["mean"] == approx(true_share, abs=0.025)
     assert (found["best"]["setting"]["fins"], found["best"]["setting"]["heater"]) == ("in", "on")
+    unsailed = plan.assign(trim_m=plan.pop("flag").map({"down": -0.5, "up": 0.5}))
+    assert analysed(tmp_path, unsailed)[0]["answer"][0].startswith("The log does not show this trial: trim_m")
     with pytest.raises(InputError, match="Did you mean 'shaft_power_kw'"):
         analysed(tmp_path, plan, "--response", "shaft_power")
 
