@@ -1,6 +1,7 @@
 """Puts the systemd units, their user and a profile in place."""
 
 import os
+import stat
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ def install_services(root: Path, shore: bool) -> Iterator[str]:
             f"the services cannot see {program} or its Python. Install "
             "wakelog in /opt/wakelog with the system's Python."
         )
+    if for_real and not all(path.stat().st_mode & stat.S_IXOTH for path in (program, *program.parents)):
+        raise InputError(f"the user wakelog may not run {program}. Mend that with: chmod -R a+rX {sys.prefix}")
     units = (
         ["wakelog-shore.service"] if shore else ["wakelog-acquire.service", "wakelog-watch.service", "wakelog.target"]
     )
@@ -33,6 +36,10 @@ def install_services(root: Path, shore: bool) -> Iterator[str]:
         (root / target).parent.mkdir(parents=True, exist_ok=True)
         quoted = '"' + str(program).replace("%", "%%") + '"' if " " in str(program) else str(program).replace("%", "%%")
         (root / target).write_text(shipped(source).read_text().replace(_USUAL_PROGRAM, quoted))
+        # Whatever root's umask is, the services must read their profile.
+        (root / target).chmod(0o644)
+        if target == profile:
+            (root / target).parent.chmod(0o755)
         yield f"Wrote {root / target}"
     commands = ["systemd-sysusers", "systemctl daemon-reload", f"systemctl enable {units[-1]}"]
     for command in (commands + [f"systemctl restart {units[-1]}"] * (not fresh)) * for_real:

@@ -12,7 +12,7 @@ from pytest import approx
 
 from daq.toml import load
 from tests.names import assert_kept, key_paths
-from tests.support import ROOT, export, log_rows, program, recording, simulated, total, wakelog
+from tests.support import COMMAND, ROOT, export, log_rows, program, recording, simulated, total, wakelog
 from wakelog.cli import build
 from wakelog.profile import Profile
 
@@ -86,6 +86,12 @@ def test_the_systemd_units_verify_and_are_hardened(tmp_path):
     for unit in (unit for unit in units if unit.suffix == ".service"):
         said = subprocess.run([analyze, "security", "--offline=true", unit], capture_output=True, text=True).stdout
         assert float(re.search(r"exposure level for \S+ ([\d.]+)", said)[1]) <= 2.0
+
+
+def test_the_services_can_read_a_profile_installed_under_a_strict_umask(tmp_path):
+    subprocess.run([*COMMAND, "install", "--root", tmp_path], check=True, umask=0o077)
+    profile = tmp_path / "etc/wakelog/ship.toml"
+    assert (profile.parent.stat().st_mode & 0o777, profile.stat().st_mode & 0o777) == (0o755, 0o644)
 
 
 @pytest.mark.parametrize("table", ["rows", "voyages", "days", "years", "limits", "entries", "models", "ovd"])
