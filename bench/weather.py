@@ -9,8 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from analytics.fuel.ledger import Ledger
 from analytics.store import Store
 from analytics.voyages.phases import Track, split
+from analytics.voyages.ports import Place
+from analytics.voyages.summary import describe
 from analytics.weather.running import RunningCost
 from bench import report
 from simulator.calm import calm_rows
@@ -87,13 +90,13 @@ def _voyages(name):
     track = Track(rows, ship.ports)
     cycles, activity = split(track, False)
     cycles = [cycle for cycle in cycles if cycle.arrived]
-    edges_s = [(track.start_s[c.stay], track.start_s[c.departure], track.end_s[c.arrival - 1]) for c in cycles]
+    ledger, places = Ledger(rows.assign(phase=activity, activity=activity), ship, []), (Place(), Place())
+    voyages = [describe(rows, track, cycle, activity, places, ledger, ship, []) for cycle in cycles]
     with tempfile.TemporaryDirectory() as folder:
         Store.ensure(Path(folder))
         with closing(Store(Path(folder))) as store:
             began_s = time.process_time()
             cost = RunningCost(rows, activity, ship, [], store)
-            voyages = [{"edges_s": edges, "sums": {"sailing": {"span_s": 0}}} for edges in edges_s]
             tonnes = [cost.figures(voyage)["weather_t"] for voyage in voyages]
             seconds = time.process_time() - began_s
     report(f"{name}: weather_t for {len(cycles)} voyages, CPU s", f"{seconds:.1f}", "at most 3", seconds <= 3)

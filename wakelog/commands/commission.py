@@ -62,7 +62,8 @@ def check(
 
         new_client(profile.uplink, "check")  # reads the certificates and the password
         check_own_certificate(profile.uplink, profile.ship.imo)
-    print(printable(f"{context.profile_path} is valid: {profile.ship.name}, {len(profile.sources)} sources."))
+    sources = f"{len(profile.sources)} source{'s' * (len(profile.sources) != 1)}"
+    print(printable(f"{context.profile_path} is valid: {profile.ship.name}, {sources}."))
     channels = {item.channel for source in profile.sources for item in source.inputs}
     if any(source.protocol == "nmea" for source in profile.sources):
         channels |= {"sog_kn", "stw_kn", "rel_wind_speed_ms"}  # only listening can tell
