@@ -4,6 +4,9 @@ import http.client
 import subprocess
 import threading
 import time
+from contextlib import contextmanager
+from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -61,47 +64,59 @@ def _browse(port, until_s, status_s, chart_s):
         time.sleep(2)
 
 
+@contextmanager
+def _started(data, port):
+    with psutil.Popen([*COMMAND, "watch", "--data", data], stderr=subprocess.DEVNULL) as service:
+        try:
+            until(lambda: (get(port, "/api/v1/status") or {}).get("phase"), 900)
+            yield service
+        finally:
+            service.terminate()
+
+
+def _under_load(data, port, last, coming):
+    with _started(data, port) as service:
+        status_s, chart_s, until_s = [], [], time.monotonic() + 40
+        browsers = [threading.Thread(target=_browse, args=(port, until_s, status_s, chart_s)) for _ in range(20)]
+        for browser in browsers:
+            browser.start()
+        for line in coming:
+            time.sleep(2)
+            _append(last, line)
+        subprocess.run([*COMMAND, "--data", data, "event", "cleaning", "--at", "2025-10-01"], capture_output=True)
+        for browser in browsers:  # the entry has every model since then fitted again
+            browser.join()
+        return status_s, chart_s, service.memory_info().rss / 2**20
+
+
 def run():
-    measured = {}
     with TemporaryDirectory() as folder:
         source, port = Path(folder), free_port()
         simulated(source, "tanker", 365)
         reading_s = _seconds(lambda: [pd.read_csv(path) for path in day_files(source / "log")])
-        for years in (1, 10):
-            data = source / str(years)
-            last, coming = _repeat_backwards(source, data, years)
+        folders, last, scratch_s = {years: source / str(years) for years in (1, 10)}, {}, {}
+        for years, data in folders.items():
+            last[years], coming = _repeat_backwards(source, data, years)
             for path in (path for path in source.iterdir() if path.is_file()):
                 (data / path.name).write_text(
                     path.read_text() + f'\n[page]\nlisten = "127.0.0.1:{port}"' * (path.suffix == ".toml")
                 )
             ship = load(data / "profile.toml", Profile)
-            scratch_s = _seconds(lambda: analyse(data, ship))  # noqa: B023
-            watch, row_s = Watch(data, ship, None, threading.Event()), []
-            for line in coming[:9]:
-                _append(last, line)
-                row_s.append(_seconds(watch.update))
-            del watch
-            began = time.monotonic()
-            with psutil.Popen([*COMMAND, "watch", "--data", data], stderr=subprocess.DEVNULL) as service:
-                until(lambda: (get(port, "/api/v1/status") or {}).get("phase"), 900)
-                measured[years] = (scratch_s, np.median(row_s), time.monotonic() - began)
-                if years == 10:
-                    status_s, chart_s, until_s = [], [], time.monotonic() + 40
-                    browsers = [
-                        threading.Thread(target=_browse, args=(port, until_s, status_s, chart_s)) for _ in range(20)
-                    ]
-                    for browser in browsers:
-                        browser.start()
-                    for line in coming[9:19]:
-                        time.sleep(2)
-                        _append(last, line)
-                    subprocess.run(
-                        [*COMMAND, "--data", data, "event", "cleaning", "--at", "2025-10-01"], capture_output=True
-                    )
-                    for browser in browsers:  # the entry has every model since then fitted again
-                        browser.join()
-                    resident_mib = service.memory_info().rss / 2**20
-                service.terminate()
+            scratch_s[years] = _seconds(partial(analyse, data, ship))
+
+        # The two take turns, as a shared machine's speed can halve within minutes.
+        row_s, restart_s = {1: [], 10: []}, {1: [], 10: []}
+        watches = {years: Watch(data, ship, None, threading.Event()) for years, data in folders.items()}
+        for line, years in product(coming[:21], folders):
+            _append(last[years], line)
+            row_s[years].append(_seconds(watches[years].update))
+        watches.clear()
+        for _, years in product(range(7), folders):
+            began_s = time.monotonic()
+            with _started(folders[years], port):
+                restart_s[years].append(time.monotonic() - began_s)
+        measured = {y: (scratch_s[y], np.median(row_s[y]), np.median(restart_s[y])) for y in folders}
+        status_s, chart_s, resident_mib = _under_load(folders[10], port, last[10], coming[21:31])
     ratio = measured[1][0] / reading_s
     report(f"analyse of a year, over read_csv's {reading_s:.1f} s", f"{ratio:.0f} x", "<= 30", ratio <= 30)
     for what, one, ten, most in zip(

@@ -17,7 +17,7 @@ from simulator.ships import SHIPS
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 
-SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "101,111").split(",")))
+SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "301,311").split(",")))
 DAYS, FAULT_DAY, FOLLOWED_DAYS = 150, 60, 30
 FAULTS = {
     "engine": "extra_fuel size=0.08",

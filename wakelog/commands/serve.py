@@ -26,7 +26,7 @@ def acquire(ctx: typer.Context) -> None:
     context: Context = ctx.obj
     stop = stop_on_signals()
     logger = Logger(context.needed_profile(), context.data, Timebase.of(context.data))
-    say(f"Logging {len(context.profile.sources)} sources to {context.data / 'log'}.")
+    say(f"Logging to {context.data / 'log'}.")
     logger.run(stop, Watchdog())
 
 
