@@ -36,7 +36,8 @@ class Api:
         self._trends = charts.Trends(watch.data, watch.profile)
         self._status: tuple[float, object, dict[str, Any], bytes] = (-inf, None, {}, b"")
         self._charts: dict[object, bytes] = {}
-        self._charting = threading.Lock()
+        # One each, as the first trends of ten years are slow and must not hold up the live charts.
+        self._charting = {kind: threading.Lock() for kind in ("series", "trends")}
 
     def routes(self) -> list[BaseRoute]:
         return [
@@ -80,7 +81,7 @@ class Api:
         key = (*key, self._watch.snapshot.made_s)
         content = self._charts.get(key)
         if content is None:
-            with self._charting:  # or every browser would work out the same chart at once
+            with self._charting[key[0]]:  # or every browser would work out the same chart at once
                 content = self._charts.get(key)
                 if content is None:
                     with self.store() as store:
@@ -99,7 +100,7 @@ class Api:
         if not watch.snapshot.made_s:
             return JSONResponse({"time_utc": [], "actual": []})
         return self._chart(
-            (link, from_s, to_s), lambda store: charts.series(watch.data, store, link, from_s, to_s, row_s)
+            ("series", link, from_s, to_s), lambda store: charts.series(watch.data, store, link, from_s, to_s, row_s)
         )
 
     def trends(self, request: Request) -> Response:
