@@ -59,6 +59,7 @@ class Watch:
             raise InputError(f"{data}: another `watch` is running on this folder.")
         self.data, self.profile, self.timebase = data, profile, Timebase.of(data)
         self.snapshot = Snapshot()
+        self.ready = threading.Event()  # set with the first snapshot
         self.problem: str | None = None
         self.catching_up: float | None = 0.0  # the share done of a long recompute
         self.alive_s = time.monotonic()
@@ -136,6 +137,7 @@ class Watch:
             journal.record_raised(self.data, store)
             now_s = ships_time_s(self.data, self.timebase) + self.profile.log.period_s
             self.snapshot = snapshot = self._snapshot(store, now_s)
+            self.ready.set()
             if self.sender:
                 with closing(Outbox(self.data)) as outbox:
                     Collector(self.data, store, self.profile, outbox).collect(now_s)

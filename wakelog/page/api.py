@@ -1,10 +1,11 @@
 """The JSON routes, /healthz and /metrics. docs/api.md describes them."""
 
 import json
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from math import inf
 from typing import Any
 
@@ -106,6 +107,12 @@ class Api:
     def trends(self, request: Request) -> Response:
         from_s = period_s(request.query_params.get("from"), None)[0]
         return self._chart(("trends", from_s), lambda store: self._trends(store, from_s))
+
+    def prepare_trends(self) -> None:
+        """Works out every past day once, so that the first visitor need not wait for years of them."""
+        self._watch.ready.wait()
+        with suppress(HTTPException, sqlite3.Error, OSError, InputError):  # a visitor is told of these
+            self._chart(("trends", -inf), lambda store: self._trends(store, -inf))
 
     def table(self, request: Request) -> Response:
         watch, name = self._watch, request.path_params["table"]

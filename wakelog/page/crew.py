@@ -1,6 +1,7 @@
 """The crew's views and forms."""
 
 import pkgutil
+import threading
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -207,6 +208,7 @@ class Crew:
 
 def crew_app(watch: Watch) -> ASGIApp:
     crew = Crew(watch)
+    threading.Thread(target=crew.api.prepare_trends, name="trends", daemon=True).start()
     routes = [
         Route("/", crew.now),
         Route("/banner", crew.banner),
