@@ -102,7 +102,7 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
         write_history(world, data, until_s=live_s)
         broker_port, fleet_port = _free_port() or 0, _free_port(port + 1) or _free_port()
         stack.enter_context(embedded_broker(broker_port))
-        timebase = Timebase(SPEED, time.time(), live_s - SPEED)
+        timebase = Timebase(SPEED, time.time(), live_s)
         for folder in (data, data / "office"):
             timebase.mark_simulated(folder)
         instruments = stack.enter_context(Instruments(world, timebase, data / "dev"))

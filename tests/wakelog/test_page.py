@@ -92,6 +92,7 @@ def test_the_demo_in_a_browser(tmp_path, start, browser):
 
     demo.send_signal(signal.SIGINT)
     assert demo.wait(60) == 0 and not psutil.wait_procs(children, 10)[1] and "Traceback" not in demo.log.read_text()
+    assert "set aside" not in demo.log.read_text()
     expect(page.get_by_text("No connection to wakelog")).to_be_visible()
     start("watch", "--data", data)
     until(lambda: get(port, "/api/v1/alerts"), 120)
