@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import gaussian_kde
 
-from analytics.engine.study import study
-from analytics.engine.summary import all_points
+from analytics.studies.engine.study import study
+from analytics.studies.engine.summary import all_points
 from simulator.engine_room import true_engine, write_tables
 from simulator.faults import parse_fault
 from simulator.history import rows_of

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from analytics.alerts.explain import ALARMS
-from analytics.limits.features import features
-from analytics.monitor import Monitor
+from analytics.monitor.alerts.explain import ALARMS
+from analytics.monitor.limits.features import features
+from analytics.monitor.monitor import Monitor
 
 
 def watch(rows, ship):

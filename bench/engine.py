@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytics.engine.readings import from_rows
-from analytics.engine.study import study
-from analytics.engine.watch import EngineWatch
-from analytics.limits.features import features
+from analytics.monitor.components.readings import from_rows
+from analytics.monitor.components.watch import EngineWatch
+from analytics.monitor.limits.features import features
+from analytics.studies.engine.study import study
 from bench import _engine_truth as truth
 from bench import report
 from simulator.history import rows_of

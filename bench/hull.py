@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytics.entries import add_entry
-from analytics.hull import effects, sisters
-from analytics.hull.fuel_model import case_table
-from analytics.hull.trim import best_trims
-from analytics.settings import Fuel
-from analytics.trials.effects import analyse
-from analytics.trials.plan import Factor
+from analytics.ship.entries import add_entry
+from analytics.ship.particulars import Fuel
+from analytics.studies.hull import effects, sisters
+from analytics.studies.hull.fuel_model import case_table
+from analytics.studies.hull.trim import best_trims
+from analytics.studies.trials.effects import analyse
+from analytics.studies.trials.plan import Factor
 from bench import report
 from daq.log.format import day_files, parse_iso
 from simulator.history import write_history

@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from analytics.limits.features import features
-from analytics.monitor import Monitor
-from analytics.rows import per_hour
+from analytics.history.columns import per_hour
+from analytics.monitor.limits.features import features
+from analytics.monitor.monitor import Monitor
 from analytics.voyages.phases import Track, split
 from bench import report
 from bench._limits import alarms, textbook, verdicts, watch

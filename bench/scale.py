@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from analytics.analyse import analyse
+from analytics.results.update import analyse
 from bench import report
 from daq.log.format import day_files, iso, parse_iso
 from daq.toml import load

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from analytics.limits.features import features
-from analytics.monitor import Monitor
+from analytics.monitor.limits.features import features
+from analytics.monitor.monitor import Monitor
 from analytics.voyages import model
 from bench import report
 from bench._limits import alarms, textbook, verdicts, watch

@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from analytics.analyse import analyse
-from analytics.store import Store
+from analytics.results.store import Store
+from analytics.results.update import analyse
 from bench import report
 from daq.log.format import day_files
 from daq.timebase import Timebase

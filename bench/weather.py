@@ -5,16 +5,18 @@ import sys
 import tempfile
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from analytics.fuel.ledger import Ledger
-from analytics.store import Store
+from analytics.results import queries
+from analytics.results.store import Store
 from analytics.voyages.phases import Track, split
 from analytics.voyages.ports import Place
 from analytics.voyages.summary import describe
-from analytics.weather.running import RunningCost
+from analytics.voyages.weather.running import RunningCost
 from bench import report
 from simulator.calm import calm_rows
 from simulator.history import rows_of
@@ -96,7 +98,7 @@ def _voyages(name):
         Store.ensure(Path(folder))
         with closing(Store(Path(folder))) as store:
             began_s = time.process_time()
-            cost = RunningCost(rows, activity, ship, [], store)
+            cost = RunningCost(rows, activity, ship, [], partial(queries.weather_days, store))
             tonnes = [cost.figures(voyage)["weather_t"] for voyage in voyages]
             seconds = time.process_time() - began_s
     report(f"{name}: weather_t for {len(cycles)} voyages, CPU s", f"{seconds:.1f}", "at most 3", seconds <= 3)

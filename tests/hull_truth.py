@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analytics.entries import Entry
-from analytics.hull.record import make_record
-from analytics.hull.settings import Hull
-from analytics.hull.study import prepare
+from analytics.ship.entries import Entry
+from analytics.ship.hull import Hull
+from analytics.studies.hull.record import make_record
+from analytics.studies.hull.study import prepare
 from simulator.faults import parse_fault
 from simulator.history import rows_of
 from simulator.physics import KNOT_MS, Conditions, drive

@@ -17,7 +17,7 @@ from tests.names import assert_kept, key_paths
 from tests.support import ROOT
 from wakelog.cli import build
 from wakelog.network import Page
-from wakelog.page.crew import crew_app
+from wakelog.page.app import crew_app
 from wakelog.page.metrics import metrics
 from wakelog.page.status import status
 from wakelog.profile import UNNAMED, Profile

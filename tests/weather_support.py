@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from analytics.studies.weather.study import study_passage
 from analytics.voyages.phases import Track, split
-from analytics.weather.passage import sea_passage
-from analytics.weather.study import study_passage
+from analytics.voyages.weather.passage import sea_passage
 from daq.log.format import iso
 from simulator.history import rows_of
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import Field
 
 import wakelog
-from analytics.hull.settings import Hull
-from analytics.settings import Particulars
+from analytics.ship.hull import Hull
+from analytics.ship.particulars import Particulars
 from daq.settings import Instruments
 from wakelog.network import Page, Uplink
 

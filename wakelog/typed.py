@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from analytics.entries import SEA_FIELDS, Entry
+from analytics.ship.entries import SEA_FIELDS, Entry
 from daq.errors import InputError, suggest
 from daq.log.format import parse_iso
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.analyse import analyse
-from analytics.periods import Periods
-from analytics.store import Store, store_path
-from analytics.times import spoken
+from analytics.compliance.years import calendar_years
+from analytics.history.times import spoken
+from analytics.results import journal, queries
+from analytics.results.periods import Periods
+from analytics.results.store import Store, store_path
+from analytics.results.update import analyse
 from daq.clock import DAY_S
 from daq.errors import InputError
 from daq.files import replace_file, try_lock
@@ -152,11 +152,11 @@ class Watch:
 
     def _snapshot(self, store: Store, now_s: float) -> Snapshot:
         last_s = store.get("done_s", 0)
-        done_s = results.done_by_s(self.data, store, now_s) or last_s
+        done_s = queries.done_by_s(self.data, store, now_s) or last_s
         if not done_s:
             return Snapshot(links=store.get("links", {}), made_s=time.time())
         last_departure_s = store.rows("SELECT IFNULL(MAX(time_s), 0) FROM voyages WHERE time_s < ?", done_s)[0][0]
-        last = results.limits(store, done_s - 2 * self.profile.log.period_s, done_s)
+        last = queries.limits(store, done_s - 2 * self.profile.log.period_s, done_s)
         troubles = [problem for (problem,) in store.rows("SELECT problem FROM files WHERE problem IS NOT NULL")]
         if last_s > done_s + 3600:
             troubles.append(
@@ -165,8 +165,8 @@ class Watch:
             )
         return Snapshot(
             done_s,
-            results.activity_before(store, done_s),
-            next(iter(results.voyages(store, last_departure_s)), None),
+            queries.activity_before(store, done_s),
+            next(iter(queries.voyages(store, last_departure_s)), None),
             sorted(
                 (a for a in journal.alerts(self.data, store) if not a["cleared_utc"]),
                 key=lambda a: a["kind"] == "notice",
@@ -175,7 +175,7 @@ class Watch:
             {verdict["link"]: verdict for verdict in last},
             Periods(self.data, store, self.profile, done_s - 3600, done_s).figures(done_s - 3600, done_s)
             | {"time_utc": iso(done_s)},
-            next(iter(results.years(store, self.profile, done_s - 1, done_s, until_s=done_s)), None),
+            next(iter(calendar_years(store, self.profile, done_s - 1, done_s, until_s=done_s)), None),
             troubles,
             time.time(),
         )

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from analytics.fuel import cii, ets
+from analytics.fuel import cii
 from analytics.fuel.ledger import Sums
-from analytics.settings import CONSUMERS, Particulars
+from analytics.ship.particulars import CONSUMERS, Particulars
 
 Figures = dict[str, Any]
 _BEAUFORT_FROM_MS = (0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7)
@@ -87,7 +87,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         "engine_mode": mean(sums, "engine_mode"),
         "cargo_t": _ratio(sums, "cargo_t_nm", "cargo_known_nm"),
         "eeoi_g_t_nm": _ratio(sums, "cargo_co2_kg", "cargo_t_nm", 1000),
-        "cii_attained": _attained(sums, capacity),
+        "cii_attained": attained_cii(sums, capacity),
         "ets_co2e_t": None if undetermined else sums.get("ets_kg", 0) / 1000,
         "ets_undetermined_t": sums.get("ets_unknown_kg", 0) / 1000 if any_fuel else None,
         "logged_pct": covered_pct("logged_s"),
@@ -112,31 +112,6 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
     return out | {"remarks": "; ".join(remarks) or None}
 
 
-def _attained(sums: Sums, capacity: float | None) -> float | None:
+def attained_cii(sums: Sums, capacity: float | None) -> float | None:
     miles = sums.get("paired_nm", 0)
     return cii.attained(sums.get("paired_co2_kg", 0) / 1000, capacity, miles) if capacity and miles > 0.01 else None
-
-
-def year_figures(year: int, sums: Sums, recent: Sums, days_left: float, ship: Particulars) -> Figures:
-    """The outlook assumes that the rest of the year goes as the ``recent`` period did."""
-    out = figures(sums, ship)
-    out["ets_allowances_t"] = out["ets_co2e_t"] and out["ets_co2e_t"] * ets.phase_in(year)
-    out |= dict.fromkeys(("cii_required", "cii_rating", "cii_outlook", "cii_outlook_rating"))
-    capacity, reduction_pct = ship.ship.capacity, (cii.REDUCTION_PCT | ship.cii.reduction_pct).get(year)
-    if not capacity or reduction_pct is None:
-        why = "the CII needs the ship's type and size" if not capacity else f"no required CII is known for {year}"
-        return out | {"remarks": "; ".join(filter(None, (out["remarks"], why)))}
-    overrides = {
-        key: value for key, value in ship.cii.model_dump(exclude={"reduction_pct"}).items() if value is not None
-    }
-    line = cii.line_for(ship.ship.type or "", capacity)._replace(**overrides)
-    required = out["cii_required"] = cii.required(line, capacity, reduction_pct)
-    if out["cii_attained"] is not None:
-        out["cii_rating"] = cii.rating(line, out["cii_attained"], required)
-        if days_left >= 1 and recent.get("me_s", 0) >= 7 * 86400:
-            ahead = {
-                key: recent.get(key, 0) * days_left * 86400 / recent["me_s"] for key in ("paired_nm", "paired_co2_kg")
-            }
-            outlook = out["cii_outlook"] = _attained(add_up([sums, ahead]), capacity)
-            out["cii_outlook_rating"] = outlook and cii.rating(line, outlook, required)
-    return out

@@ -6,11 +6,12 @@ Every total travels with the seconds that it covers. A period with none has no f
 import numpy as np
 import pandas as pd
 
-from analytics.entries import Entry
-from analytics.fuel import engine, ets
+from analytics.fuel import ets
 from analytics.fuel.machinery import brake_kw, curve_fuel_kg_h, engine_room_hpa, fuel_types, heating_value_kj_kg
-from analytics.rows import column, covered_s, ends_s, first_of, flagged, per_hour
-from analytics.settings import CONSUMERS, Particulars
+from analytics.history.columns import column, covered_s, ends_s, first_of, flagged, per_hour
+from analytics.physics import engine
+from analytics.ship.entries import Entry
+from analytics.ship.particulars import CONSUMERS, Particulars
 from daq.geo import rhumb
 
 Sums = dict[str, float]

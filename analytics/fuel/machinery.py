@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from analytics.entries import Entry
-from analytics.fuel import engine
-from analytics.rows import column, first_of, flagged
-from analytics.settings import Particulars
+from analytics.history.columns import column, first_of, flagged
+from analytics.physics import engine
+from analytics.ship.entries import Entry
+from analytics.ship.particulars import Particulars
 from daq.errors import InputError
 
 

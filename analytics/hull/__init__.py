@@ -1,6 +1,6 @@
-"""Hull and propeller over the years. The design figures are documented in docs/hull-study.md."""
+"""The public names of the design formulas, which docs/hull-study.md documents."""
 
-from analytics.hull.design import (
+from analytics.physics.design import (
     attained_eedi_g_t_nm,
     delivered_power_kw,
     hull_efficiency,

@@ -21,8 +21,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from analytics.rows import column, ends_s, first_of, flagged, per_hour
-from analytics.settings import Port
+from analytics.history.columns import column, ends_s, first_of, flagged, per_hour
+from analytics.ship.particulars import Port
 from analytics.voyages.ports import own_port
 from daq.geo import rhumb
 

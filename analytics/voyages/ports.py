@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analytics.settings import Port
+from analytics.ship.particulars import Port
 from daq.geo import position_text, rhumb
 
 _LISTED_WITHIN_NM = 6.0  # the list has one point for a port, and large ports are long

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics.entries import Entry
 from analytics.fuel import ets
 from analytics.fuel.figures import Figures, add_up, figures, mean
 from analytics.fuel.ledger import Ledger
-from analytics.rows import column
-from analytics.settings import Particulars
-from analytics.times import compact
+from analytics.history.columns import column
+from analytics.history.times import compact
+from analytics.ship.entries import Entry
+from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import Cycle, Track
 from analytics.voyages.ports import Place, place_of
 from daq.log.format import iso

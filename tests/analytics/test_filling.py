@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from analytics.analyse import analyse
-from analytics.changes import find_changes
-from analytics.entries import Entry, add_entry
-from analytics.reading import read_period
-from analytics.rows import column
-from analytics.store import Store
+from analytics.history.columns import column
+from analytics.history.read import read_period
+from analytics.results.log_changes import find_changes
+from analytics.results.store import Store
+from analytics.results.update import analyse
+from analytics.ship.entries import Entry, add_entry
 from daq.errors import InputError
 from daq.log.format import iso
 from daq.tables.importer import import_tables

@@ -7,13 +7,15 @@ import statsmodels.api as sm
 from pytest import approx
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
-from analytics.entries import Entry
-from analytics.fuel import cii, engine, ets
+from analytics.fuel import cii, ets
 from analytics.fuel.figures import beaufort, figures
 from analytics.fuel.ledger import Ledger
-from analytics.fuel.types import FUEL_TYPES, with_methane_slip
-from analytics.regression import best_subsets, fit_statistics, regress
-from analytics.settings import Particulars
+from analytics.physics import engine
+from analytics.ship.entries import Entry
+from analytics.ship.fuels import FUEL_TYPES, with_methane_slip
+from analytics.ship.particulars import Particulars
+from analytics.ship.types import line_for
+from analytics.stats.regression import best_subsets, fit_statistics, regress
 
 
 def figures_of(columns, entries=(), **profile):
@@ -35,14 +37,14 @@ def figures_of(columns, entries=(), **profile):
     ],
 )
 def test_required_cii_of_2026(ship_type, size, required):
-    assert cii.required(cii.line_for(ship_type, size), size, cii.REDUCTION_PCT[2026]) == approx(required, abs=1e-6)
+    assert cii.required(line_for(ship_type, size), size, cii.REDUCTION_PCT[2026]) == approx(required, abs=1e-6)
 
 
 def test_cii_ratings():
-    line = cii.line_for("ro-ro passenger", 25000)
+    line = line_for("ro-ro passenger", 25000)
     attained, required = cii.attained(19000 * 3.206, 25000, 150000), cii.required(line, 25000, 0)
     assert (attained, required, cii.rating(line, attained, required)) == (approx(16.243733), approx(19.184191), "B")
-    assert [cii.rating(cii.line_for("bulk carrier", 1), value, 10) for value in (8, 9, 10, 11, 12)] == list("ABCDE")
+    assert [cii.rating(line_for("bulk carrier", 1), value, 10) for value in (8, 9, 10, 11, 12)] == list("ABCDE")
 
 
 def test_eeoi_of_the_imos_example():

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.analyse import analyse
-from analytics.entries import Entry, add_entry
-from analytics.store import Store, store_path
+from analytics.results import journal, queries
+from analytics.results.store import Store, store_path
+from analytics.results.update import analyse
+from analytics.ship.entries import Entry, add_entry
 from bench._limits import alarms, verdicts, watch
 from daq.log.format import day_files
 from simulator.faults import parse_fault
@@ -36,8 +35,8 @@ def ferry():
 
 def everything(data, ship):
     with closing(Store(data)) as store:
-        tables = (results.limits(store), results.alerts(store), results.voyages(store), results.days(store, ship))
-        return [pd.DataFrame(table) for table in tables] + [results.rows(data, store)[["start_s", "activity"]]]
+        tables = (queries.limits(store), queries.alerts(store), queries.voyages(store), queries.days(store, ship))
+        return [pd.DataFrame(table) for table in tables] + [queries.rows(data, store)[["start_s", "activity"]]]
 
 
 def assert_same(first, second):
@@ -96,7 +95,7 @@ def test_a_hull_alarm_offers_an_unmeasured_swell_and_the_crews_entry_withdraws_i
     def hull_alarms():
         analyse(tmp_path, ship)
         with closing(Store(tmp_path)) as store:
-            return [(a["cause"], a["other_cause"]) for a in results.alerts(store) if a["kind"] == "consumption_high"]
+            return [(a["cause"], a["other_cause"]) for a in queries.alerts(store) if a["kind"] == "consumption_high"]
 
     assert hull_alarms() == [("hull", "swell")]
     add_entry(tmp_path, Entry("sea", START_S + 28 * DAY_S, 48, swell_height_m=3.5), ship.fuel, START_S)
@@ -170,14 +169,14 @@ def test_older_history_entries_and_damage_recompute_and_orphan_nothing(history, 
     for path in older:
         path.unlink()
     analyse(tmp_path, ship)
-    ids = {voyage["id"] for voyage in results.voyages(Store(tmp_path))[1:]}
+    ids = {voyage["id"] for voyage in queries.voyages(Store(tmp_path))[1:]}
     for path in older:
         shutil.copy(history / path.relative_to(tmp_path), path)
     analyse(tmp_path, ship)
     assert_same(everything(tmp_path, ship), everything(history, ship))
-    assert ids < {voyage["id"] for voyage in results.voyages(Store(tmp_path))}
+    assert ids < {voyage["id"] for voyage in queries.voyages(Store(tmp_path))}
 
-    alarm = next(alert for alert in results.alerts(Store(tmp_path)) if alert["kind"] == "consumption_high")
+    alarm = next(alert for alert in queries.alerts(Store(tmp_path)) if alert["kind"] == "consumption_high")
     journal.acknowledge(tmp_path, alarm, "seen", START_S)
     add_entry(tmp_path, Entry("accept", START_S + 18 * DAY_S, alert=alarm["id"]), ship.fuel, START_S)
     for path in store_path(tmp_path).parent.glob("results*"):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics import results
-from analytics.analyse import analyse
-from analytics.store import Store
+from analytics.results import queries
+from analytics.results.store import Store
+from analytics.results.update import analyse
 from analytics.voyages.ports import place_of
 from daq.log.batch import Batch
 from daq.log.format import Row
@@ -44,7 +44,7 @@ def sail(data, legs, lat=38.0, lon=-40.0, ports=()):
                 start_s += 300
     analyse(data, Profile.model_validate({"ship": {"name": "S"}, "port": list(ports)}))
     store = Store(data)
-    return results.voyages(store), [name for name, _ in groupby(results.rows(data, store)["activity"])]
+    return queries.voyages(store), [name for name, _ in groupby(queries.rows(data, store)["activity"])]
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_simulated_voyages_match_the_truth(tmp_path, ship, days):
     simulated(tmp_path, ship, days, seed=7)
     analyse(tmp_path, profile_of(ship))
     truth = pd.read_csv(tmp_path / "truth/voyages.csv")
-    found = pd.DataFrame(v for v in results.voyages(Store(tmp_path)) if v["arrival_utc"])
+    found = pd.DataFrame(v for v in queries.voyages(Store(tmp_path)) if v["arrival_utc"])
     assert list(found["to_port"]) == list(truth["to_port"])
     for moment in ("departure_utc", "full_away_utc", "end_of_passage_utc", "arrival_utc"):
         assert abs(pd.to_datetime(found[moment]) - pd.to_datetime(truth[moment])).max() <= pd.Timedelta(minutes=5)

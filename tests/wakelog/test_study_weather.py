@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
-from analytics import results
-from analytics.analyse import analyse
-from analytics.entries import Entry, add_entry
-from analytics.store import Store
+from analytics.results import queries
+from analytics.results.store import Store
+from analytics.results.update import analyse
+from analytics.ship.entries import Entry, add_entry
 from simulator.calm import calm_rows
 from tests.names import assert_kept, key_paths
 from tests.support import START_S, profile_of, simulated, wakelog
@@ -22,7 +22,7 @@ SHIP = profile_of("container")
 def weather_t(data):
     analyse(data, SHIP)
     with closing(Store(data)) as store:
-        return [voyage["weather_t"] for voyage in results.voyages(store)]
+        return [voyage["weather_t"] for voyage in queries.voyages(store)]
 
 
 @pytest.fixture(scope="module")

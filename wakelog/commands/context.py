@@ -15,7 +15,7 @@ from daq.errors import InputError
 from daq.log.format import day_files
 
 if TYPE_CHECKING:
-    from analytics.store import Store
+    from analytics.results.store import Store
     from wakelog.profile import Profile
 
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Start of the period, in UTC.")]
@@ -64,8 +64,8 @@ class Context:
     @contextmanager
     def results(self, needs_log: bool = True) -> Iterator["Store"]:
         """The derived results, brought up to date first."""
-        from analytics.analyse import analyse
-        from analytics.store import Store
+        from analytics.results.store import Store
+        from analytics.results.update import analyse
 
         profile = self.profile
         if needs_log and not day_files(self.data / "log"):

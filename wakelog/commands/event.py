@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from analytics.entries import KINDS, SEA_FIELDS, add_entry, all_entries
+from analytics.ship.entries import KINDS, SEA_FIELDS, add_entry, all_entries
 from daq.log.format import iso
 from daq.timebase import Timebase
 from wakelog.commands.context import Context, printable

@@ -83,7 +83,7 @@ def due(
     days: Annotated[float, typer.Option(min=0, help="How far back to look.")] = 3,
 ) -> None:
     """File the reports that have fallen due in the data folder's reports/, as `watch` does."""
-    from analytics import results
+    from analytics.results import queries
     from wakelog.documents.reports import Reports, last_noon_s, week_start_s
 
     context: Context = ctx.obj
@@ -95,9 +95,9 @@ def due(
             for v in store.documents("SELECT json FROM voyages WHERE time_s >= ?", from_s - 100 * DAY_S)
             if v["certain"] and v["edges_s"][-1] >= from_s
         }
-        for day in results.days(store, context.profile, from_s - DAY_S):
+        for day in queries.days(store, context.profile, from_s - DAY_S):
             day_s = parse_iso(day["date"])
-            if day_s + DAY_S // 2 <= last_noon_s(done_s) and results.day_sums(store, day_s - DAY_S, day_s):
+            if day_s + DAY_S // 2 <= last_noon_s(done_s) and queries.day_sums(store, day_s - DAY_S, day_s):
                 wanted[f"noon-{day['date']}"] = partial(reports.noon, day_s + DAY_S // 2)
             if week_start_s(day_s) < week_start_s(done_s):
                 wanted[f"week-{iso(week_start_s(day_s))[:10]}"] = partial(reports.week, day_s)

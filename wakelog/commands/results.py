@@ -36,18 +36,19 @@ def register(app: typer.Typer) -> None:
 
 def analyse(ctx: typer.Context) -> None:
     """Bring all results up to date once, and print a summary."""
-    from analytics import results
-    from analytics.alerts.explain import ALARMS
+    from analytics.compliance.years import calendar_years
     from analytics.fuel.figures import add_up, figures
+    from analytics.monitor.alerts.explain import ALARMS
+    from analytics.results import queries
     from wakelog.documents.document import shown
     from wakelog.documents.labels import LABELS
 
     context: Context = ctx.obj
     profile = context.profile
     with context.results() as store:
-        days, voyages, alerts = results.day_sums(store), results.voyages(store), results.alerts(store)
-        links, done_s, open_alerts = store.get("links", {}), store.get("done_s"), results.open_alerts(store)
-        years = results.years(store, profile)
+        days, voyages, alerts = queries.day_sums(store), queries.voyages(store), queries.alerts(store)
+        links, done_s, open_alerts = store.get("links", {}), store.get("done_s"), queries.open_alerts(store)
+        years = calendar_years(store, profile)
     if not days:
         raise InputError(f"{context.data}: its log has no rows that can be read.")
     first = day_files(context.data / "log")[0].name  # named after its first row
@@ -97,7 +98,7 @@ def export(
     end: To = None,
 ) -> None:
     """Write a table of results, analysing first where that is needed."""
-    from analytics import results
+    from analytics.results import queries
     from wakelog.documents import exports, standards
     from wakelog.documents.tables import columns_of, encode
 
@@ -106,7 +107,7 @@ def export(
     form = format_of(form, output, TableFormat.csv)
     with context.results(needs_log=table != Export.entries) as store:
         if table.startswith("iso19848"):
-            rows = results.rows(context.data, store, from_s, to_s)
+            rows = queries.rows(context.data, store, from_s, to_s)
             return deliver(
                 json.dumps(standards.iso19848(rows, context.profile, table != Export.iso19848)) + "\n", output
             )

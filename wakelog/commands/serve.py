@@ -37,7 +37,7 @@ def watch(ctx: typer.Context) -> None:
     context: Context = ctx.obj
     stop, profile = stop_on_signals(), context.profile
 
-    from wakelog.page.crew import crew_app
+    from wakelog.page.app import crew_app
     from wakelog.page.server import serving
     from wakelog.watch import Watch
 

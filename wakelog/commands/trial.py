@@ -18,7 +18,7 @@ from wakelog.typed import moment_s
 if TYPE_CHECKING:
     import numpy as np
 
-    from analytics.trials.table import Runs
+    from analytics.studies.trials.table import Runs
     from wakelog.documents.document import Document
 
 
@@ -50,7 +50,7 @@ def plan(
     output: Output = None,
 ) -> None:
     """Lay out every combination of the factors' two levels, in a random order."""
-    from analytics.trials import plan as planning
+    from analytics.studies.trials import plan as planning
     from wakelog.documents.tables import encode
 
     if output and output.exists():
@@ -86,9 +86,9 @@ def analyse(
     """Effects, interactions, their significance, and the best setting."""
     import numpy as np
 
-    from analytics.trials import effects, responses
-    from analytics.trials.answer import answer
-    from analytics.trials.table import read_runs
+    from analytics.studies.trials import effects, responses
+    from analytics.studies.trials.answer import answer
+    from analytics.studies.trials.table import read_runs
 
     context: Context = ctx.obj
     if not 0.0001 <= alpha <= 0.5:
@@ -137,8 +137,8 @@ def analyse(
 def _from_log(context: Context, runs: "Runs", name: str) -> "tuple[np.ndarray, list[str]]":
     import numpy as np
 
-    from analytics.reading import read_rows
-    from analytics.trials.responses import from_log, not_sailed
+    from analytics.history.read import read_rows
+    from analytics.studies.trials.responses import from_log, not_sailed
 
     start_s, end_s = runs.times_s()
     if not day_files(context.data / "log"):

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from analytics.engine.study import Study
-from analytics.engine.summary import all_regimes, baseline_text, load_text
 from analytics.fuel.figures import Figures
+from analytics.studies.engine.study import Study
+from analytics.studies.engine.summary import all_regimes, baseline_text, load_text
 from wakelog.documents import engine_plots as plots
 from wakelog.documents.document import Blocks, Document, Plot, Section, Table, fixed
 

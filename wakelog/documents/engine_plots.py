@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from analytics.engine.indicators import INDICATORS
-from analytics.engine.readings import base, numbered
-from analytics.engine.study import Study
-from analytics.engine.summary import all_regimes
 from analytics.fuel.figures import Figures
+from analytics.monitor.components.indicators import INDICATORS
+from analytics.monitor.components.readings import base, numbered
+from analytics.studies.engine.study import Study
+from analytics.studies.engine.summary import all_regimes
 from wakelog.documents.document import BAND, BLUE, GREEN, GREY, INK, ORANGE, RED
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.entries import all_entries
-from analytics.filling import filled
-from analytics.fuel.figures import figures, year_figures
-from analytics.settings import Particulars
-from analytics.store import Store
+from analytics.compliance.years import calendar_years, year_figures
+from analytics.fuel.figures import figures
+from analytics.history.fill import filled
+from analytics.results import journal, queries
+from analytics.results.store import Store
+from analytics.ship.entries import all_entries
+from analytics.ship.particulars import Particulars
 from daq.log.format import TEXT_COLUMNS, day_files, iso, ordered
 from daq.log.reader import read_files
 from wakelog.documents.tables import Record, columns_of
@@ -63,7 +63,7 @@ def _rows(data: Path, store: Store, from_s: float, to_s: float) -> tuple[list[st
         groups = list(days.values())
         for at in range(0, len(groups), _FILES_AT_ONCE):
             rows = filled(read_files(path for group in groups[at : at + _FILES_AT_ONCE] for path in group), data)
-            yield results.with_phases(rows[rows["start_s"].between(from_s, to_s, "left")], store)
+            yield queries.with_phases(rows[rows["start_s"].between(from_s, to_s, "left")], store)
 
     if (data / "side").exists() or any(entry.kind == "sea" for entry in all_entries(data)):
         names = names.union(*parts())  # they add columns that no file's header shows
@@ -87,16 +87,16 @@ def table(
         return _rows(data, store, from_s, to_s)
     first = _FIRST[name].split()
     if name == "limits":
-        return first, results.limits(store, from_s, to_s)
+        return first, queries.limits(store, from_s, to_s)
     if name == "voyages":
-        records = results.voyages(store, from_s, to_s)
+        records = queries.voyages(store, from_s, to_s)
     elif name == "alerts":
         records = journal.alerts(data, store, from_s, to_s)
     elif name == "days":
-        records = results.days(store, ship, from_s, to_s)
+        records = queries.days(store, ship, from_s, to_s)
         first += figures({"span_s": 0}, ship)
     elif name == "years":
-        records = results.years(store, ship, from_s, to_s)
+        records = calendar_years(store, ship, from_s, to_s)
         first += year_figures(0, {"span_s": 0}, {}, 0, ship)
     elif name == "models":
         found = store.rows("SELECT id FROM models ORDER BY id"), store.documents("SELECT json FROM models ORDER BY id")

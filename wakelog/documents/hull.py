@@ -3,7 +3,7 @@
 from math import isnan
 
 from analytics.fuel.figures import Figures
-from analytics.hull.study import Ship
+from analytics.studies.hull.study import Ship
 from wakelog.documents import hull_plots as plots
 from wakelog.documents.document import Blocks, Document, Section, Table
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from analytics.fuel.figures import Figures
-from analytics.hull.condition import Condition
-from analytics.hull.speed_log import LogCheck
-from analytics.hull.study import Ship
+from analytics.studies.hull.condition import Condition
+from analytics.studies.hull.speed_log import LogCheck
+from analytics.studies.hull.study import Ship
 from daq.clock import DAY_S
 from wakelog.documents.document import BAND, BLUE, GREY, INK, ORANGE, RED, Plot
 

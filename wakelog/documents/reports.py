@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.entries import standing_entries
 from analytics.fuel.figures import Figures, figures
-from analytics.periods import Periods
-from analytics.rows import column, per_hour
-from analytics.store import Store
+from analytics.history.columns import column, per_hour
+from analytics.results import journal, queries
+from analytics.results.periods import Periods
+from analytics.results.store import Store
+from analytics.ship.entries import standing_entries
 from analytics.voyages.summary import PARTS
 from daq.clock import DAY_S
 from daq.errors import InputError
@@ -44,7 +43,7 @@ class Reports:
 
     def voyage(self, which: str | None) -> Document:
         """By number or id; by default the last that has ended."""
-        voyages = results.voyages(self.store)
+        voyages = queries.voyages(self.store)
         ended = [v for v in voyages if v["arrival_utc"]] or voyages
         found = [v for v in voyages if which in (v["id"], str(v["number"]))] if which else ended[-1:]
         if not found:
@@ -112,11 +111,11 @@ class Reports:
         """Monday to Monday, UTC; by default the last whole week."""
         done_s = self.store.get("done_s", 0)
         from_s = week_start_s(done_s - 7 * DAY_S if within_s is None else within_s)
-        if within_s is None and not results.day_sums(self.store, from_s, from_s + 7 * DAY_S):
+        if within_s is None and not queries.day_sums(self.store, from_s, from_s + 7 * DAY_S):
             from_s = week_start_s(done_s - 1)
         to_s = from_s + 7 * DAY_S
         periods, f = self._period(from_s, to_s)
-        days = results.days(self.store, self.profile, from_s, to_s)
+        days = queries.days(self.store, self.profile, from_s, to_s)
         by_day = (
             "distance_nm",
             "sailing_h",
@@ -127,7 +126,7 @@ class Reports:
             "beaufort",
             "fuel_covered_pct",
         )
-        voyages = [v | {"route": route(v)} for v in results.voyages(self.store, from_s, to_s)]
+        voyages = [v | {"route": route(v)} for v in queries.voyages(self.store, from_s, to_s)]
         listed = {"number": "No.", "route": "Route", "departure_utc": "Departure"} | {
             k: LABELS[k] for k in ("distance_nm", "me_fuel_t", "expected_t", "verdict")
         }
@@ -147,7 +146,7 @@ class Reports:
         to_s = last_noon_s(self.store.get("done_s", 0)) if at_s is None else at_s
         from_s = to_s - DAY_S
         periods, f = self._period(from_s, to_s)
-        voyage = results.voyages(self.store, to_s=to_s)[-1:]
+        voyage = queries.voyages(self.store, to_s=to_s)[-1:]
         position = None if f["lat_deg"] is None or f["lon_deg"] is None else position_text(f["lat_deg"], f["lon_deg"])
         heading: list[list[Any]] = [
             ["Ship", self.profile.ship.name],
@@ -218,7 +217,7 @@ class Reports:
         ]
 
     def _plots(self, rows: pd.DataFrame, from_s: float, to_s: float) -> list[Plot]:
-        limits = {v["time_utc"]: v for v in results.limits(self.store, from_s, to_s) if v["link"] == "ship"}
+        limits = {v["time_utc"]: v for v in queries.limits(self.store, from_s, to_s) if v["link"] == "ship"}
         times = rows["start_s"].to_numpy().astype("datetime64[s]")
         lower, expected, upper = (
             np.array([limits.get(iso(t), {}).get(key, np.nan) for t in rows["start_s"]])

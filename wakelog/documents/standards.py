@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from analytics.fuel.figures import mean
-from analytics.periods import Periods
-from analytics.store import Store
+from analytics.results.periods import Periods
+from analytics.results.store import Store
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.errors import InputError

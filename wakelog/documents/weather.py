@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from analytics.fuel.figures import Figures
-from analytics.weather.comparison import Fitted
-from analytics.weather.models import MODELS, SECTORS
-from analytics.weather.study import Study
-from analytics.weather.wording import NAMES
+from analytics.studies.weather.comparison import Fitted
+from analytics.studies.weather.study import Study
+from analytics.studies.weather.wording import NAMES
+from analytics.voyages.weather.models import MODELS, SECTORS
 from wakelog.documents.document import BLUE, GREEN, GREY, INK, ORANGE, Document, Plot, Section, Table, fixed, shown
 
 _LISTED_VOYAGES = 15

@@ -14,10 +14,10 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.limits.model import LINKS
-from analytics.store import Store, store_path
+from analytics.compliance.years import calendar_years
+from analytics.monitor.limits.model import LINKS
+from analytics.results import journal, queries
+from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
 from daq.errors import InputError
 from wakelog.documents.tables import plain
@@ -118,10 +118,10 @@ class Api:
         watch, name = self._watch, request.path_params["table"]
         span = period_s(request.query_params.get("from"), request.query_params.get("to"))
         tables: dict[str, Callable[[Store], Any]] = {
-            "voyages": lambda store: results.voyages(store, *span),
+            "voyages": lambda store: queries.voyages(store, *span),
             "alerts": lambda store: journal.alerts(watch.data, store, *span),
-            "days": lambda store: results.days(store, watch.profile, *span),
-            "years": lambda store: results.years(store, watch.profile, *span),
+            "days": lambda store: queries.days(store, watch.profile, *span),
+            "years": lambda store: calendar_years(store, watch.profile, *span),
         }
         if name not in tables:
             raise HTTPException(404)

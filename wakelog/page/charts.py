@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics import results
-from analytics.entries import OVERHAULS, standing_entries
 from analytics.fuel.figures import figures
-from analytics.limits.model import UNITS
-from analytics.rows import column, per_hour
-from analytics.settings import Particulars
-from analytics.store import Store
+from analytics.history.columns import column, per_hour
+from analytics.monitor.limits.model import UNITS
+from analytics.results import queries
+from analytics.results.store import Store
+from analytics.ship.entries import OVERHAULS, standing_entries
+from analytics.ship.particulars import Particulars
 from daq.clock import DAY_S
 from daq.log.format import iso
 from daq.log.reader import read_log
@@ -87,7 +87,7 @@ def one_knot_less(store: Store, ship: Particulars) -> dict[str, Any] | None:
     """For the same miles as in the last 30 days, by the ship's own curve of fuel against speed."""
     exponent = store.get("links", {}).get("ship", {}).get("speed_exponent")
     done_s = store.get("done_s", 0)
-    hours, fuel_t, *_ = results.judged(store, done_s - 30 * DAY_S, done_s)
+    hours, fuel_t, *_ = queries.judged(store, done_s - 30 * DAY_S, done_s)
     voyages = store.documents("SELECT json FROM voyages WHERE time_s >= ?", done_s - 60 * DAY_S)
     sailing = [voyage["sums"]["sailing"] for voyage in voyages]
     seconds = sum(sums.get("distance_s", 0) for sums in sailing)

@@ -1,21 +1,18 @@
 """The crew's views and forms."""
 
 import pkgutil
-import threading
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
-from starlette.routing import Route
-from starlette.types import ASGIApp
+from starlette.routing import BaseRoute, Route
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.alerts.explain import ALARMS
-from analytics.entries import SEA_FIELDS, Entry, add_entry, all_entries
 from analytics.fuel.figures import figures
+from analytics.monitor.alerts.explain import ALARMS
+from analytics.results import journal, queries
+from analytics.ship.entries import SEA_FIELDS, Entry, add_entry, all_entries
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
@@ -25,10 +22,10 @@ from daq.log.format import iso, ordered, parse_iso
 from wakelog import studies
 from wakelog.page import charts
 from wakelog.page.api import Api
-from wakelog.page.downloads import TABLES, Downloads
+from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
-from wakelog.page.server import make_app, render
+from wakelog.page.server import render
 from wakelog.typed import describe, entry_from, moment_s, with_sea
 from wakelog.watch import Watch
 
@@ -57,7 +54,23 @@ class Crew:
         self._changes = Changes(watch.profile.page)
         self.frame = {"site": watch.profile.ship.name, "views": _VIEWS}
 
-    def _show(self, request: Request, template: str, **values: Any) -> Response:
+    def routes(self) -> list[BaseRoute]:
+        return [
+            Route("/", self.now),
+            Route("/banner", self.banner),
+            Route("/voyages", self.voyages),
+            Route("/voyages/{id}", self.voyage),
+            Route("/alerts", self.alerts),
+            Route("/alerts/{id}", self.alert),
+            Route("/alerts/{id}", self.answer_alert, methods=["POST"]),
+            Route("/performance", self.performance),
+            Route("/studies/{name}", self.run_study, methods=["POST"]),
+            Route("/instruments", self.instruments),
+            Route("/logbook", self.logbook),
+            Route("/logbook", self.add_entry, methods=["POST"]),
+        ]
+
+    def show(self, request: Request, template: str, **values: Any) -> Response:
         shared = {"s": self.api.status(), "access": self._changes.access(request), "path": request.url.path}
         helpers = {"alert_title": alert_title, "alarms": ALARMS, "profile": self._watch.profile}
         return render(template, **self.frame, **shared, **helpers, **values)
@@ -66,23 +79,23 @@ class Crew:
         return ships_time_s(self._watch.data, self._watch.timebase)
 
     async def now(self, request: Request) -> Response:
-        return self._show(request, "now.html")
+        return self.show(request, "now.html")
 
     async def banner(self, request: Request) -> Response:
-        return self._show(request, "base.html")
+        return self.show(request, "base.html")
 
     async def instruments(self, request: Request) -> Response:
         channels = [(name, _unit(name)) for name in ordered(self.api.status()["readings"])]
-        return self._show(request, "instruments.html", channels=channels)
+        return self.show(request, "instruments.html", channels=channels)
 
     def voyages(self, request: Request) -> Response:
         page = _page_number(request)
         with self.api.store() as store:
             query = "SELECT time_s FROM voyages ORDER BY time_s DESC LIMIT ? OFFSET ?"
             times_s = [time_s for (time_s,) in store.rows(query, _ON_A_PAGE, (page - 1) * _ON_A_PAGE)]
-            voyages = results.voyages(store, times_s[-1], times_s[0] + 1)[::-1] if times_s else []
+            voyages = queries.voyages(store, times_s[-1], times_s[0] + 1)[::-1] if times_s else []
         more = bool(voyages) and voyages[-1]["number"] > 1
-        return self._show(request, "voyages.html", voyages=voyages, page=page, more=more)
+        return self.show(request, "voyages.html", voyages=voyages, page=page, more=more)
 
     def voyage(self, request: Request) -> Response:
         with self.api.store() as store:
@@ -90,14 +103,14 @@ class Crew:
             if not found:
                 raise HTTPException(404, "There is no such voyage.")
             edges_s = found[0]["edges_s"]
-            voyage = results.voyages(store, edges_s[1], edges_s[1] + 1)[0]
+            voyage = queries.voyages(store, edges_s[1], edges_s[1] + 1)[0]
         phases = [
             figures(found[0]["sums"][part], self._watch.profile) | {"name": name, "from_utc": iso(edges_s[at])}
             for at, (part, name) in enumerate(PARTS.items())
             if edges_s[at + 1] > edges_s[at]
         ]
         series = f"/api/v1/series?from={iso(edges_s[1])}&to={iso(edges_s[-1])}"
-        return self._show(request, "voyage.html", v=voyage, phases=phases, series=series)
+        return self.show(request, "voyage.html", v=voyage, phases=phases, series=series)
 
     def _alerts(self) -> list[dict[str, Any]]:
         with self.api.store() as store:
@@ -112,7 +125,7 @@ class Crew:
     def alerts(self, request: Request) -> Response:
         page, past = _page_number(request), [alert for alert in self._alerts() if alert["cleared_utc"]]
         shown = past[(page - 1) * _ON_A_PAGE : page * _ON_A_PAGE]
-        return self._show(request, "alerts.html", past=shown, page=page, more=len(past) > page * _ON_A_PAGE)
+        return self.show(request, "alerts.html", past=shown, page=page, more=len(past) > page * _ON_A_PAGE)
 
     def alert(self, request: Request) -> Response:
         alert = self._alert(request)
@@ -120,7 +133,7 @@ class Crew:
         end_s = parse_iso(alert["cleared_utc"]) if alert["cleared_utc"] else raised_s + 3 * DAY_S
         series = f"/api/v1/series?link={alert['link']}&from={iso(since_s - max(DAY_S, raised_s - since_s))}"
         series += f"&to={iso(end_s + DAY_S // 2)}" if end_s + DAY_S // 2 < self._watch.snapshot.done_s else ""
-        return self._show(request, "alert.html", a=alert, series=series)
+        return self.show(request, "alert.html", a=alert, series=series)
 
     async def answer_alert(self, request: Request) -> Response:
         form, watch = await self._changes.form(request), self._watch
@@ -149,7 +162,7 @@ class Crew:
             found.append(study | {"answer": answer, "made_utc": iso(path.stat().st_mtime) if answer else None})
         whole = request.query_params.get("period") == "all"
         trends = "/api/v1/trends" + ("" if whole else f"?from={iso(max(0, watch.snapshot.done_s - 365 * DAY_S))[:10]}")
-        return self._show(
+        return self.show(
             request,
             "performance.html",
             year=watch.snapshot.year,
@@ -184,7 +197,7 @@ class Crew:
         ]
         saved = request.query_params.get("saved", "")
         today = self._watch.snapshot.done_s or self._now_s()
-        return self._show(
+        return self.show(
             request,
             "logbook.html",
             entries=listed,
@@ -204,23 +217,3 @@ class Crew:
         entry = with_sea(entry, {name: form[name] for name in SEA_FIELDS if form.get(name)})
         added = await run_in_threadpool(add_entry, self._watch.data, entry, self._watch.profile.fuel, now_s)
         return RedirectResponse(f"/logbook?saved={added.number}", 303)
-
-
-def crew_app(watch: Watch) -> ASGIApp:
-    crew = Crew(watch)
-    threading.Thread(target=crew.api.prepare_trends, name="trends", daemon=True).start()
-    routes = [
-        Route("/", crew.now),
-        Route("/banner", crew.banner),
-        Route("/voyages", crew.voyages),
-        Route("/voyages/{id}", crew.voyage),
-        Route("/alerts", crew.alerts),
-        Route("/alerts/{id}", crew.alert),
-        Route("/alerts/{id}", crew.answer_alert, methods=["POST"]),
-        Route("/performance", crew.performance),
-        Route("/studies/{name}", crew.run_study, methods=["POST"]),
-        Route("/instruments", crew.instruments),
-        Route("/logbook", crew.logbook),
-        Route("/logbook", crew.add_entry, methods=["POST"]),
-    ]
-    return make_app([*routes, *crew.api.routes(), *Downloads(watch).routes()], watch.profile.page, crew.frame)

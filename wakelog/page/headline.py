@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from analytics.alerts.explain import ALARMS
-from analytics.times import spoken
+from analytics.history.times import spoken
+from analytics.monitor.alerts.explain import ALARMS
 from daq.log.format import parse_iso
 from wakelog.page.server import age_text
 

@@ -26,9 +26,9 @@ def command(
     output: Output = None,
 ) -> None:
     """The main engine: operating profile, sensor quality, energy and exergy, and what to look at first."""
-    from analytics import results
-    from analytics.engine.study import study
-    from analytics.entries import standing_entries
+    from analytics.results import queries
+    from analytics.ship.entries import standing_entries
+    from analytics.studies.engine.study import study
 
     context: Context = ctx.obj
     period = period_s(start, end)
@@ -37,9 +37,9 @@ def command(
     except InputError as error:
         raise InputError(str(error).replace("--", "--baseline-")) from None
     with context.results() as store:
-        rows = results.rows(context.data, store, *period)
-        baseline_rows = results.rows(context.data, store, *earlier) if earlier else None
-        departures_s = results.departures_s(store)
+        rows = queries.rows(context.data, store, *period)
+        baseline_rows = queries.rows(context.data, store, *earlier) if earlier else None
+        departures_s = queries.departures_s(store)
     if rows.empty:
         raise InputError(f"{context.data}: the log has no rows in that period. Widen --from and --to.")
     found = study(rows, context.profile, standing_entries(context.data), departures_s, baseline_rows)

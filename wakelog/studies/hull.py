@@ -13,7 +13,7 @@ from wakelog.commands.publish import Format, publish
 from wakelog.typed import period_s
 
 if TYPE_CHECKING:
-    from analytics.hull.study import Ship
+    from analytics.studies.hull.study import Ship
     from wakelog.documents.document import Document
 
 Sister = Annotated[Path | None, typer.Option(metavar="DIR", help="A sister ship's data folder, to compare with.")]
@@ -38,7 +38,7 @@ def command(
     output: Output = None,
 ) -> None:
     """Hull and propeller: is it time to clean, and did the retrofit pay?"""
-    from analytics.hull.study import study
+    from analytics.studies.hull.study import study
 
     context: Context = ctx.obj
     span_s, periods_s = period_s(start, end), _two_periods(period) if period else None
@@ -90,10 +90,10 @@ def _sister_context(folder: Path, own: Context) -> Context:
 
 
 def _load(context: Context, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
-    from analytics.entries import standing_entries
-    from analytics.hull.record import make_record
-    from analytics.hull.study import prepare
-    from analytics.reading import read_rows
+    from analytics.history.read import read_rows
+    from analytics.ship.entries import standing_entries
+    from analytics.studies.hull.record import make_record
+    from analytics.studies.hull.study import prepare
 
     profile, log = context.profile, context.data / "log"
     if not day_files(log):

@@ -9,8 +9,8 @@ from wakelog.typed import period_s
 
 def command(ctx: typer.Context, form: Format = None, output: Output = None, start: From = None, end: To = None) -> None:
     """The voyage model, the limits' track record, and what each docking or retrofit did."""
-    from analytics.entries import standing_entries
-    from analytics.voyages.study import study_model
+    from analytics.ship.entries import standing_entries
+    from analytics.studies.voyage_model import study_model
     from wakelog.documents.model import model_document
 
     context: Context = ctx.obj

@@ -18,7 +18,7 @@ def command(
     output: Output = None,
 ) -> None:
     """What the weather cost, and the CII and EEOI corrected for it."""
-    from analytics.weather.study import weather_study
+    from analytics.studies.weather.study import weather_study
     from wakelog.documents.weather import weather_document
 
     context: Context = ctx.obj

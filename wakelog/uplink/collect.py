@@ -7,10 +7,10 @@ goes only when ``send_history`` is asked for it.
 from math import inf
 from pathlib import Path
 
-from analytics import results
-from analytics.alerts import journal
-from analytics.periods import Periods
-from analytics.store import Store
+from analytics.compliance.years import calendar_years
+from analytics.results import journal, queries
+from analytics.results.periods import Periods
+from analytics.results.store import Store
 from daq.clock import DAY_S
 from daq.log.format import iso, parse_iso
 from wakelog.profile import Profile
@@ -30,7 +30,7 @@ class Collector:
     def collect(self, now_s: float = inf) -> None:
         """``now_s`` is the logger's time, so that a row with a false date ahead cannot hold up the news."""
         outbox = self._outbox
-        done_s = results.done_by_s(self._data, self._store, now_s)
+        done_s = queries.done_by_s(self._data, self._store, now_s)
         if not done_s:
             return
         since_s, cursor_s = outbox.get("since_s"), outbox.get("cursor_s")
@@ -61,7 +61,7 @@ class Collector:
         """Days, voyages and alerts. Summaries of a past that long would only fill the link."""
         days_s = [
             day_s
-            for day_s, _ in results.day_sums(self._store, from_s, min(to_s, self._store.get("done_s") - DAY_S + 1))
+            for day_s, _ in queries.day_sums(self._store, from_s, min(to_s, self._store.get("done_s") - DAY_S + 1))
         ]
         found = self._voyages(from_s, to_s) + self._alerts(from_s, to_s)
         for at in range(0, len(days_s), 30):
@@ -89,7 +89,7 @@ class Collector:
 
     def _day(self, periods: Periods, end_s: int) -> Result:
         ship = self._profile.ship
-        year = next(iter(results.years(self._store, self._profile, end_s - 1, end_s, until_s=end_s)), {})
+        year = next(iter(calendar_years(self._store, self._profile, end_s - 1, end_s, until_s=end_s)), {})
         record = periods.figures(end_s - DAY_S, end_s) | {
             key: year.get(key) for key in ("cii_attained", "cii_required", "cii_rating")
         }

@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from scipy.stats import gaussian_kde
 
-from analytics.engine import formulas
-from analytics.engine.curves import fit_curve, operating_points
-from analytics.engine.density import density_of
-from analytics.fuel.engine import iso3046_factors
+from analytics.physics import thermodynamics
+from analytics.physics.engine import iso3046_factors
+from analytics.stats.density import density_of
+from analytics.studies.engine.curves import fit_curve, operating_points
 from daq.channels import lookup
 from daq.units import conversion
 
 
 def test_fuel_exergy_of_heavy_oil():
-    assert formulas.fuel_exergy_ratio(0.11, 0.86, 0.03) == pytest.approx(1.0677, abs=1e-4)
-    assert 33_145 * formulas.fuel_exergy_ratio() == pytest.approx(35_392, abs=3)
+    assert thermodynamics.fuel_exergy_ratio(0.11, 0.86, 0.03) == pytest.approx(1.0677, abs=1e-4)
+    assert 33_145 * thermodynamics.fuel_exergy_ratio() == pytest.approx(35_392, abs=3)
 
 
 def test_energy_kpi_of_the_papers_table_7():
-    assert formulas.closure_pct([50.1, 30.9, 4.7, 1.7, 13.1, 0.5]) == pytest.approx(-1.0)
+    assert thermodynamics.closure_pct([50.1, 30.9, 4.7, 1.7, 13.1, 0.5]) == pytest.approx(-1.0)
 
 
 def test_iso_3046():
@@ -37,20 +37,20 @@ def test_iso_3046():
     ],
 )
 def test_mans_worked_example(channel, read, corrected, within):
-    assert formulas.man_corrected(channel, read, 42, 40) == pytest.approx(corrected, abs=within)
+    assert thermodynamics.man_corrected(channel, read, 42, 40) == pytest.approx(corrected, abs=within)
 
 
 def test_exhaust_shift_of_the_project_guide():
-    assert formulas.exhaust_shift_k(20, 1013, 18, 300) == pytest.approx(-8.8, abs=0.05)
+    assert thermodynamics.exhaust_shift_k(20, 1013, 18, 300) == pytest.approx(-8.8, abs=0.05)
 
 
 @pytest.mark.parametrize(("kelvin", "cp"), [(300, 1.005), (400, 1.013), (500, 1.029), (600, 1.051)])
 def test_heat_capacity_against_air_tables(kelvin, cp):
-    assert formulas.air_cp(kelvin - 273.15, kelvin - 273.15) == pytest.approx(cp, abs=0.003)
+    assert thermodynamics.air_cp(kelvin - 273.15, kelvin - 273.15) == pytest.approx(cp, abs=0.003)
 
 
 def test_heat_at_one_temperature_has_carnots_share():
-    assert formulas.work_share(326.85, 326.85, 26.85) == pytest.approx(0.5, abs=1e-6)
+    assert thermodynamics.work_share(326.85, 326.85, 26.85) == pytest.approx(0.5, abs=1e-6)
 
 
 def test_density_agrees_with_scipy():

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from analytics.engine import quality
-from analytics.engine.air import Compressor
-from analytics.engine.baseline import table_points
-from analytics.engine.study import study
-from analytics.engine.summary import all_points
+from analytics.monitor.components.baseline import table_points
+from analytics.studies.engine import quality
+from analytics.studies.engine.air import Compressor
+from analytics.studies.engine.study import study
+from analytics.studies.engine.summary import all_points
 from bench import _engine_truth as truth
 from daq.errors import InputError
 from simulator.engine_room import shop_test

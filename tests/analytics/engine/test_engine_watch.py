@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from analytics.engine.readings import from_rows
-from analytics.entries import Entry
-from analytics.limits.features import features
-from analytics.monitor import Monitor
+from analytics.monitor.components.readings import from_rows
+from analytics.monitor.limits.features import features
+from analytics.monitor.monitor import Monitor
+from analytics.ship.entries import Entry
 from bench import _engine_truth as truth
 from simulator.history import rows_of
 

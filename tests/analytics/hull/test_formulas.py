@@ -9,14 +9,15 @@ from pytest import approx
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from analytics import hull
-from analytics.hull import fuel_model, persistent
-from analytics.hull.cleaning import binned_outliers
-from analytics.hull.design_figures import design_figures
-from analytics.hull.effects import Trade
-from analytics.hull.kpis import admiralty, moving_mean
-from analytics.hull.settings import Design, Hull
-from analytics.hull.wind import wind_power_kw
-from analytics.settings import Ship
+from analytics.ship.hull import Design, Hull
+from analytics.ship.particulars import Ship
+from analytics.stats import persistent
+from analytics.studies.hull import fuel_model
+from analytics.studies.hull.cleaning import binned_outliers
+from analytics.studies.hull.design_figures import design_figures
+from analytics.studies.hull.effects import Trade
+from analytics.studies.hull.kpis import admiralty, moving_mean
+from analytics.studies.hull.wind import wind_power_kw
 from tests.support import START_S, profile_of
 
 # Zalachoris and Themelis, tables 15 and 16.

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.hull import effects, sisters
-from analytics.hull.indicators import indicators
-from analytics.hull.speed_loss import performance_values
-from analytics.hull.study import study
+from analytics.studies.hull import effects, sisters
+from analytics.studies.hull.indicators import indicators
+from analytics.studies.hull.speed_loss import performance_values
+from analytics.studies.hull.study import study
 from daq.log.format import parse_iso
 from simulator.history import rows_of
 from tests.hull_truth import entry, half_width, inside, logged, prepared, sailed, true_change_pct

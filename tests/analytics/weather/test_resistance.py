@@ -3,8 +3,8 @@
 import numpy as np
 from pytest import approx
 
-from analytics.weather import resistance
-from analytics.weather.models import sector_shares
+from analytics.physics import resistance
+from analytics.voyages.weather.models import sector_shares
 
 SPEED_MS = 15.5 * 1852 / 3600
 

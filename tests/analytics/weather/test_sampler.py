@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 from scipy.signal import lfilter
 
-from analytics.weather.sampler import Problem, convergence, sample, truncated_normal
+from analytics.stats.sampler import Problem, convergence, sample, truncated_normal
 
 
 def test_idle_bounds_give_the_closed_form():

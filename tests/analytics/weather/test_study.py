@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.entries import Entry
-from analytics.settings import Particulars
+from analytics.ship.entries import Entry
+from analytics.ship.particulars import Particulars
 from simulator.calm import calm_rows
 from simulator.history import rows_of
 from simulator.ships import SHIPS

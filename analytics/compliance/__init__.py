@@ -1,0 +1,3 @@
+"""The figures that the regulations ask for."""
+
+__all__: list[str] = []

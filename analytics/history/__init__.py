@@ -1,0 +1,3 @@
+"""The log as one table, with the side tables filled in."""
+
+__all__: list[str] = []

@@ -1,0 +1,63 @@
+"""Alerts as they were raised and acknowledged. This is primary data: a recompute changes none of it."""
+
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from analytics.results import queries
+from analytics.results.store import Store
+from analytics.ship.entries import MAX_NOTE_CHARACTERS
+from daq.errors import InputError
+from daq.journal import append_journal, read_journal
+from daq.log.format import iso, parse_iso
+
+VERSION = 1
+WITHDRAWN = "withdrawn by a recompute"
+_FRESH_S = 2 * 86400  # an alert that a recompute finds further back was never shown to anyone
+
+Record = dict[str, Any]
+
+
+def journal_path(data: Path) -> Path:
+    return data / "alerts.jsonl"
+
+
+def record_raised(data: Path, store: Store) -> None:
+    fresh = [*queries.open_alerts(store), *queries.alerts(store, store.get("done_s", 0) - _FRESH_S)]
+
+    def unrecorded(journal: list[Record]) -> list[Record]:
+        known = {record["id"] for record in journal if record["event"] == "raised"}
+        return list({a["id"]: {"event": "raised"} | a for a in fresh if a["id"] not in known}.values())
+
+    if fresh:
+        append_journal(journal_path(data), VERSION, unrecorded)
+
+
+def acknowledge(data: Path, alert: Record, note: str, now_s: float) -> None:
+    if len(note) > MAX_NOTE_CHARACTERS:
+        raise InputError(f"a note can have at most {MAX_NOTE_CHARACTERS} characters.")
+
+    def records(journal: list[Record]) -> list[Record]:
+        raised = [] if any(record["id"] == alert["id"] for record in journal) else [{"event": "raised"} | alert]
+        return [*raised, {"event": "acknowledged", "id": alert["id"], "time_utc": iso(now_s), "note": note}]
+
+    append_journal(journal_path(data), VERSION, records)
+
+
+def alerts(data: Path, store: Store, from_s: float = -inf, to_s: float = inf) -> list[Record]:
+    """Today's alerts with their acknowledgements, and those that were raised once but no longer follow."""
+    journal = read_journal(journal_path(data), VERSION)
+    found = {alert["id"]: alert for alert in queries.alerts(store, from_s, to_s)}
+    for record in journal:
+        if (
+            record["event"] == "raised"
+            and record["id"] not in found
+            and from_s <= parse_iso(record["raised_utc"]) < to_s
+        ):
+            alert = {key: value for key, value in record.items() if key not in ("version", "event")}
+            found[alert["id"]] = alert | {"cleared_utc": alert["raised_utc"], "outcome": WITHDRAWN}
+    seen = {record["id"]: record for record in journal if record["event"] == "acknowledged"}
+    return [
+        alert | {"acknowledged_utc": seen.get(id_, {}).get("time_utc"), "note": seen.get(id_, {}).get("note") or None}
+        for id_, alert in sorted(found.items())
+    ]

@@ -1,0 +1,60 @@
+"""What has changed in the log and its side tables since they were last analysed."""
+
+import os
+import zlib
+from dataclasses import dataclass, field
+from math import inf
+from pathlib import Path
+
+from analytics.results.store import Store
+from daq.log.format import file_names, parse_iso, years
+from daq.log.side import side_tables
+
+
+@dataclass
+class Changes:
+    from_s: float = inf  # the earliest row that is new, changed or gone
+    seen: list[tuple[str, int, int, int]] = field(default_factory=list)
+    gone: list[str] = field(default_factory=list)
+    days_s: list[int] = field(default_factory=list)  # every day that has a file
+
+
+def _day_s(name: str) -> int:
+    """A side table's name, like a log file's, begins with its first day."""
+    return parse_iso(name[:10])
+
+
+def find_changes(log: Path, store: Store) -> Changes:
+    known = {name: rest for name, *rest in store.rows("SELECT name, size, modified_ns, crc FROM files")}
+    changes = Changes()
+    for year, name in [(y, n) for y in years(log) for n in file_names(log, y)]:
+        try:
+            day_s, status = _day_s(name), os.stat(f"{log}/{year}/{name}")
+        except (ValueError, OSError):
+            continue
+        changes.days_s.append(day_s)
+        size, modified_ns, crc = known.pop(name, (0, 0, 0))
+        if (status.st_size, status.st_mtime_ns) == (size, modified_ns):
+            continue
+        path = log / year / name
+        content = path.read_bytes() if os.access(path, os.R_OK) else b""
+        changes.seen.append((path.name, len(content), status.st_mtime_ns, zlib.crc32(content)))
+        if zlib.crc32(content[:size]) != crc:
+            changes.from_s = min(changes.from_s, day_s)
+        elif len(content) > size:  # it has only grown: by the rows from the line that was unfinished
+            start = max(content.rfind(b"\n", 0, size), content.find(b"\n")) + 1
+            try:
+                changes.from_s = min(changes.from_s, parse_iso(content[start : start + 20].decode()))
+            except ValueError:
+                changes.from_s = min(changes.from_s, day_s)
+    for table in side_tables(log.parent):
+        status = os.stat(table.path)
+        size, modified_ns, crc = known.pop(table.path.name, (0, 0, 0))
+        if (status.st_size, status.st_mtime_ns) != (size, modified_ns):
+            content = table.path.read_bytes() if os.access(table.path, os.R_OK) else b""
+            changes.seen.append((table.path.name, len(content), status.st_mtime_ns, zlib.crc32(content)))
+            if zlib.crc32(content) != crc:
+                changes.from_s = min(changes.from_s, table.from_s)
+    changes.gone = list(known)
+    changes.from_s = min([changes.from_s, *map(_day_s, known)])
+    return changes

@@ -1,0 +1,40 @@
+"""Figures for any stretch of time: an hour's summary, noon to noon, a week."""
+
+from pathlib import Path
+
+import numpy as np
+
+from analytics.fuel.figures import Figures, figures
+from analytics.fuel.ledger import Ledger
+from analytics.history.columns import column, ends_s
+from analytics.history.read import read_period
+from analytics.results import queries
+from analytics.results.store import Store
+from analytics.ship.entries import standing_entries
+from analytics.ship.particulars import Particulars
+
+_CATCH_UP_S = 2 * 86400  # how long after a period a totaliser's catch-up is still looked for
+
+
+class Periods:
+    def __init__(self, data: Path, store: Store, ship: Particulars, from_s: float, to_s: float) -> None:
+        self._store, self._ship = store, ship
+        self.rows = queries.with_phases(read_period(data, from_s, to_s + _CATCH_UP_S), store)
+        self.ledger = Ledger(self.rows, ship, standing_entries(data))
+        self._start_s, self._end_s = column(self.rows, "start_s"), ends_s(self.rows)
+
+    def span(self, from_s: float, to_s: float) -> slice:
+        return slice(np.searchsorted(self._end_s, from_s, "right"), np.searchsorted(self._start_s, to_s))
+
+    def figures(self, from_s: float, to_s: float) -> Figures:
+        """The usual figures, where the ship was at the end, and the fuel against what was expected."""
+        rows = self.rows.iloc[self.span(from_s, to_s)]
+        last = {}
+        for name in ("lat_deg", "lon_deg", "phase", "draft_fore_m", "draft_aft_m"):
+            known = rows[name].dropna().tolist() if name in rows else []
+            last[name] = known[-1] if known else None
+        return (
+            figures(self.ledger.sums(from_s, to_s), self._ship)
+            | last
+            | queries.against_expected(self._store, from_s, to_s)
+        )

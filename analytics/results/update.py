@@ -1,0 +1,198 @@
+"""Brings the derived results up to date with the log, the entries and the profile.
+
+``watch`` calls this after each row and ``analyse`` once, so there is only one way to a result.
+"""
+
+import fcntl
+import json
+import logging
+import sqlite3
+import zlib
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from functools import partial
+from itertools import pairwise
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analytics.fuel.ledger import Ledger
+from analytics.history.columns import column, ends_s, reaches_back_to_s
+from analytics.history.read import read_period
+from analytics.monitor.components.readings import from_rows
+from analytics.monitor.limits.features import CONTEXT_S, features
+from analytics.monitor.monitor import Monitor
+from analytics.results import queries
+from analytics.results.log_changes import find_changes
+from analytics.results.store import Store
+from analytics.ship.entries import Entry, standing_entries
+from analytics.ship.particulars import Particulars
+from analytics.voyages import model
+from analytics.voyages.phases import Track, split
+from analytics.voyages.summary import describe, ends, ets_shares, voyage_figures
+from analytics.voyages.weather.running import RunningCost
+from daq.clock import DAY_S
+from daq.log.format import check_version
+
+log = logging.getLogger(__name__)
+
+# Rows are read a stretch at a time, and the monitor's state is kept at the end of each, to recompute from.
+_STRETCH_S = 60 * DAY_S
+_NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_BUSY", "SQLITE_READONLY", "SQLITE_IOERR", "SQLITE_CANTOPEN")
+Progress = Callable[[float], None]
+
+
+def analyse(data: Path, ship: Particulars, progress: Progress = lambda _: None) -> bool:
+    """Returns whether anything had changed. Two processes take turns."""
+    check_version(data / "log")
+    (data / "derived").mkdir(parents=True, exist_ok=True)
+    with (data / "derived" / "lock").open("ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            return _update(data, ship, progress, afresh=False)
+        except (sqlite3.DatabaseError, zlib.error, json.JSONDecodeError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith(_NOT_DAMAGE):
+                raise OSError(f"{data / 'derived'}: {error}") from None
+            log.warning("the derived results are damaged (%s), and are rebuilt from the log", error)
+            return _update(data, ship, progress, afresh=True)
+
+
+def _update(data: Path, ship: Particulars, progress: Progress, afresh: bool) -> bool:
+    Store.ensure(data, afresh)
+    with closing(Store(data)) as store:
+        entries, changes = standing_entries(data), find_changes(data / "log", store)
+        settings = ship.model_dump(mode="json", include=set(Particulars.model_fields))
+        before = {Entry(**saved) for saved in store.get("entries", [])}
+        from_s = min([changes.from_s, store.get("resume_s", inf), *(entry.time_s for entry in before ^ set(entries))])
+        if store.get("settings") != settings:
+            from_s = 0
+        with store.db:
+            store.put("files", [(*seen, None) for seen in changes.seen])
+            store.db.executemany("DELETE FROM files WHERE name = ?", [(name,) for name in changes.gone])
+            if from_s == inf:
+                return False
+            # From here on, a run that is cut short is taken up again by "resume_s".
+            store.set("settings", settings)
+            store.set("entries", [asdict(entry) for entry in entries])
+            store.set("resume_s", from_s)
+        _Run(data, ship, entries, store).run(from_s, changes.days_s, progress)
+    return True
+
+
+class _Run:
+    def __init__(self, data: Path, ship: Particulars, entries: list[Entry], store: Store) -> None:
+        self._data, self._ship, self._entries, self._store = data, ship, entries, store
+
+    def run(self, from_s: float, days_s: list[int], progress: Progress) -> None:
+        store = self._store
+        done_s, state = store.state_before(from_s)
+        monitor = Monitor(self._ship, state)
+        stretches = sorted({day_s // _STRETCH_S for day_s in days_s if day_s + DAY_S > done_s} | {done_s // _STRETCH_S})
+        rewound = done_s < store.get("done_s", 0)
+        for table in ("verdicts", "days"):
+            store.forget(table, done_s)
+        for table in ("states", "models", "alerts"):
+            store.forget(table, done_s + 1)
+        monitor.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
+        for count, stretch in enumerate(stretches, 1):
+            with store.db:
+                done_s = self._advance(monitor, done_s, (stretch + 1) * _STRETCH_S, rewound and count == 1)
+                store.set("resume_s", done_s if count < len(stretches) else inf)
+            progress(count / len(stretches))
+
+    def _complain(self, message: str) -> None:
+        name = Path(message.partition(".csv")[0]).name + ".csv"
+        if self._store.db.execute(
+            "UPDATE files SET problem = ? WHERE name = ? AND problem IS NULL", (message, name)
+        ).rowcount:
+            log.warning("%s", message)
+
+    def _restart(self, before_s: float, rewound: bool) -> tuple[float, bool]:
+        """Where to split the track from: the stay before the last voyage that had begun by then."""
+        last = self._store.documents(
+            "SELECT json FROM voyages WHERE time_s < ? ORDER BY time_s DESC LIMIT 1 OFFSET ?", before_s, int(rewound)
+        )
+        return (last[0]["edges_s"][0], last[0]["left_port"]) if last else (0, False)
+
+    def _advance(self, monitor: Monitor, done_s: int, to_s: int, rewound: bool) -> int:
+        store, touched_s = self._store, float(done_s)
+        while True:
+            restart_s, in_port = self._restart(touched_s, rewound)
+            first_day_s = restart_s // DAY_S * DAY_S
+            rows = read_period(self._data, max(0, min(first_day_s, done_s - CONTEXT_S)), to_s, self._complain)
+            new = column(rows, "start_s") >= done_s
+            if not new.any() or reaches_back_to_s(rows[new]) >= touched_s:
+                break
+            touched_s = reaches_back_to_s(rows[new])  # a totaliser has caught up on an earlier voyage
+
+        if new.any():
+            table, steady = features(rows, self._ship, self._entries)
+            end_s = int(ends_s(rows).max())
+            engine = from_rows(rows[new], self._ship, self._entries)
+            monitor.push(table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine)
+            if (done_s - 1) // _STRETCH_S == (to_s - 1) // _STRETCH_S:  # only a stretch's last state is kept
+                store.db.execute("DELETE FROM states WHERE time_s = ?", (done_s,))
+            done_s = end_s
+            store.save_state(done_s, monitor.state())
+        store.put("verdicts", monitor.verdicts)
+        store.put("models", [(id_, done_s, json.dumps(fitted)) for id_, fitted in monitor.bench.fitted])
+        store.put("alerts", [(a.id, a.raised_s, a.cleared_s, json.dumps(asdict(a))) for a in monitor.alerts.values()])
+        for told in (monitor.verdicts, monitor.bench.fitted, monitor.alerts):
+            told.clear()
+        store.set("links", monitor.status())
+        store.set("done_s", done_s)
+
+        for name in ("phases", "voyages"):
+            store.forget(name, restart_s)
+        store.forget("days", first_day_s)
+        if len(rows):
+            self._voyages_and_days(rows, restart_s, in_port, first_day_s)
+        return done_s
+
+    def _voyages_and_days(self, rows: pd.DataFrame, restart_s: float, in_port: bool, first_day_s: float) -> None:
+        store, ship = self._store, self._ship
+        own = rows[rows["start_s"] >= restart_s]
+        track = Track(own, ship.ports)
+        cycles, activity = split(track, in_port)
+        places = [ends(track, cycle, ship) for cycle in cycles]
+        for cycle, pair in zip(cycles, places, strict=True):
+            labels = activity[cycle.stay : cycle.arrival]
+            edges = cycle.stay + np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True])
+            store.put(
+                "phases",
+                [
+                    (
+                        track.start_s[a],
+                        track.end_s[b - 1],
+                        str(activity[a]),
+                        ets_shares(pair)[int(a >= cycle.departure)],
+                    )
+                    for a, b in pairwise(edges)
+                ],
+            )
+        ledger = Ledger(queries.with_phases(rows, store), ship, self._entries)
+
+        query = "SELECT observation FROM voyages WHERE observation != 'null' ORDER BY time_s DESC LIMIT ?"
+        earlier = store.documents(query, model.KEPT_VOYAGES)[::-1]
+        weather = RunningCost(own, activity, ship, self._entries, partial(queries.weather_days, store))
+        for cycle, pair in zip(cycles, places, strict=True):
+            if not track.moving[cycle.departure : cycle.arrival].any():
+                continue
+            voyage = describe(own, track, cycle, activity, pair, ledger, ship, self._entries)
+            figures = voyage_figures(voyage, ship) | weather.figures(voyage)
+            observed = model.observation(figures) if cycle.left_port else None
+            judged = queries.judged(store, voyage["edges_s"][1], voyage["edges_s"][-1])
+            figures |= model.limits(observed, earlier[-model.KEPT_VOYAGES :], figures["me_fuel_t"], judged)
+            earlier += [observed] if observed else []
+            store.put("voyages", [(voyage["edges_s"][1], voyage["id"], *map(json.dumps, (voyage, figures, observed)))])
+
+        first_s, last_s = int(rows["start_s"].iloc[0]), int(ends_s(rows).max())
+        days = []
+        for day_s in range(int(max(first_day_s, first_s // DAY_S * DAY_S)), last_s, DAY_S):
+            sums = ledger.sums(day_s, min(day_s + DAY_S, last_s))
+            if len(sums) > 1:
+                days.append((day_s, json.dumps(sums)))
+        store.put("days", days)

@@ -1,0 +1,3 @@
+"""Answers on demand."""
+
+__all__: list[str] = []

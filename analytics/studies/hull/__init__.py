@@ -1,0 +1,3 @@
+"""Hull and propeller over the years."""
+
+__all__: list[str] = []

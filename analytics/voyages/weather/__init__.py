@@ -1,0 +1,3 @@
+"""What the weather cost on each voyage."""
+
+__all__: list[str] = []
