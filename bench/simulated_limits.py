@@ -13,7 +13,7 @@ from bench._limits import alarms, textbook, verdicts, watch
 from bench.voyages import ended_voyages
 from simulator.faults import parse_fault
 from simulator.history import rows_of
-from simulator.ships import SHIPS
+from simulator.fleet import SHIPS
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 

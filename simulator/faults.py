@@ -18,6 +18,7 @@ KINDS = {
     "device": "an energy-saving device saves `size` of the shaft power",
     "trim": "trim differs from voyage to voyage, and the best is `size` m further by the stern than the usual",
     "storm": "the wind rises by `size` m/s",
+    "swell": "a swell of `size` m comes from ahead, with no wind",
     "compressor": "a turbocharger's compressor loses `size` of its efficiency",
     "cooler": "an air cooler loses `size` of its effectiveness",
     "bias": "the sensor of `channel` reads `size` too high, in its own unit",
@@ -25,7 +26,7 @@ KINDS = {
     "frozen": "the sensor of `channel` holds its value",
     "dead": "the instrument of `channel` falls silent",
 }
-_SIZES = {"fouling": 0.05, "storm": 14.0, "propeller": 0.02, "device": 0.04, "trim": -0.5}
+_SIZES = {"fouling": 0.05, "storm": 14.0, "swell": 2.5, "propeller": 0.02, "device": 0.04, "trim": -0.5}
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ from simulator.engine import TWINS
 from simulator.engine_room import has_engine, true_engine, write_tables
 from simulator.physics import KNOT_MS
 from simulator.sensors import sense
+from simulator.untidy import outages
 from simulator.weather import STEP_S
 from simulator.world import PHASES, World
 
 
-def rows_of(world: World, period_s: int = 300, waves: bool = False) -> pd.DataFrame:
+def rows_of(world: World, period_s: int | None = None, waves: bool = False) -> pd.DataFrame:
     """What a logger would have made of the sensors."""
-    seen = sense(world, waves)
+    seen, period_s = sense(world, waves), period_s or world.ship.period_s
     course = np.exp(1j * np.radians(seen["cog_deg"]))
     wind = seen["rel_wind_speed_ms"] * np.exp(1j * np.radians(seen["rel_wind_angle_deg"] + seen["heading_deg"]))
     wind -= seen["sog_kn"] * KNOT_MS * course
@@ -46,8 +47,12 @@ def rows_of(world: World, period_s: int = 300, waves: bool = False) -> pd.DataFr
             columns[f"{name}_sd"] = blocks.std(axis=1)
     for whole in [name.partition(".")[0] for name in columns if name.endswith(f".{TWINS[0]}")]:
         columns[whole] = np.mean([columns[f"{whole}.{twin}"] for twin in TWINS], axis=0)
-    rows = pd.DataFrame(columns)
-    return rows.assign(start_s=world.start_s + rows.index * period_s, duration_s=period_s, clock="simulated", flags="")
+    rows = pd.DataFrame({name: values for name, values in columns.items() if not name.startswith(world.ship.lacks)})
+    rows = rows.assign(start_s=world.start_s + rows.index * period_s, duration_s=period_s, clock="simulated", flags="")
+    if world.ship.habits and len(rows):
+        lost = outages(np.random.default_rng([world.seed, 10]), world.ship.habits, rows["start_s"].to_numpy())
+        rows = rows[~lost].reset_index(drop=True)
+    return rows
 
 
 def _blocks(values: np.ndarray, period_s: int) -> np.ndarray:
@@ -57,7 +62,7 @@ def _blocks(values: np.ndarray, period_s: int) -> np.ndarray:
 
 def true_rows(world: World, period_s: int = 300) -> pd.DataFrame:
     truth = world.truth
-    means = ("sog_kn", "stw_kn", "shaft_power_kw", "hull_resistance_pct", "me_fuel_kg", "ae_fuel_kg")
+    means = ("sog_kn", "stw_kn", "shaft_power_kw", "hull_resistance_pct", "me_fuel_kg", "ae_fuel_kg", "gas_oil")
     rows = pd.DataFrame({name: _blocks(truth[name], period_s).mean(axis=1) for name in means})
     rows[["me_fuel_kg", "ae_fuel_kg"]] *= period_s / 3600
     rows["distance_nm"] = rows["sog_kn"] * period_s / 3600
@@ -91,7 +96,10 @@ def true_voyages(world: World) -> pd.DataFrame:
     )
 
 
-def write_history(world: World, data: Path, period_s: int = 300, until_s: float = np.inf, waves: bool = False) -> Batch:
+def write_history(
+    world: World, data: Path, period_s: int | None = None, until_s: float = np.inf, waves: bool = False
+) -> Batch:
+    period_s = period_s or world.ship.period_s
     rows = rows_of(world, period_s, waves)
     rows = rows[rows["start_s"] + period_s <= until_s]
     values = rows.drop(columns=["start_s", "duration_s", "clock", "flags"])

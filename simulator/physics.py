@@ -25,6 +25,7 @@ class Conditions:
     fins_out: np.ndarray
     propeller: np.ndarray | float = 1.0  # on the power that a smooth propeller with no device needs
     off_trim_m: np.ndarray | float = 0.0  # from the best trim
+    depth_m: np.ndarray | float = np.inf
 
     @cached_property
     def felt_waves_m2(self) -> np.ndarray:
@@ -36,11 +37,15 @@ class Conditions:
 def resistance_n(ship: Ship, stw_ms: np.ndarray, at: Conditions) -> np.ndarray:
     length, breadth, draft = ship.length_m, ship.breadth_m, at.draft_m
     wetted_m2 = 1.7 * length * draft + ship.displacement_t(draft) / 1.025 / draft  # Denny and Mumford
+    # Lackenby: in shallow water the hull meets the resistance of a higher speed.
+    blockage = np.maximum(breadth * draft / at.depth_m**2 - 0.05, 0)
+    depth_froude2 = np.maximum(stw_ms, 0.1) ** 2 / (_GRAVITY * at.depth_m)
+    lost = 0.1242 * blockage + 1 - np.sqrt(np.tanh(1 / np.maximum(depth_froude2, 0.01)))
     friction = 0.075 / (np.log10(np.maximum(stw_ms, 0.1) * length / _VISCOSITY) - 2) ** 2  # ITTC 1957
     froude = stw_ms / np.sqrt(_GRAVITY * length)
     coefficient = 1.2 * friction + ship.residuary[0] + ship.residuary[1] * froude**4 + 0.9e-4 * at.fins_out
     calm = 0.5 * _WATER * wetted_m2 * stw_ms**2 * coefficient * at.roughness
-    calm = calm * (1 + _TRIM_PENALTY * at.off_trim_m**2)
+    calm = calm * (1 + _TRIM_PENALTY * at.off_trim_m**2) / (1 - np.minimum(lost, 0.25)) ** 2
 
     apparent = at.weather.wind_ms / at.course + stw_ms
     area_m2 = ship.wind_area_m2 + breadth * (ship.design_draft_m - draft)
@@ -83,9 +88,11 @@ def reachable_ms(ship: Ship, at: Conditions, ordered: np.ndarray, fixed_rpm: np.
     return (low + high) / 2
 
 
-def fuel_kg_h(ship: Ship, shaft_kw: np.ndarray, generator_kw: np.ndarray) -> np.ndarray:
-    """At the shop test's heating value and ambient conditions."""
+def fuel_kg_h(
+    ship: Ship, shaft_kw: np.ndarray, generator_kw: np.ndarray, running: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """At the shop test's heating value and ambient conditions. ``running`` is the share of the engines that run."""
     brake_kw = (shaft_kw + generator_kw / 0.96) / (0.95 if len(ship.shafts) > 1 else 0.99)
     loads, sfoc = np.array(ship.shop_test).T
-    load = 100 * brake_kw / ship.mcr_kw
+    load = 100 * brake_kw / (ship.mcr_kw * running)
     return brake_kw * (np.interp(load, loads, sfoc) + 1.2 * np.maximum(0, loads[0] - load)) / 1000

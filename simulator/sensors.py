@@ -5,8 +5,11 @@ import numpy as np
 from daq.errors import InputError, suggest
 from simulator.engine_room import sense_engine
 from simulator.physics import KNOT_MS
+from simulator.untidy import wild_hours
 from simulator.weather import wander
 from simulator.world import World
+
+_SOUNDER_M = 200  # it loses the bottom beyond this
 
 
 def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
@@ -52,6 +55,13 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         seen[f"{name}_height_m"] = abs(truth[kind]) * (1 + error(0.05, 0.08))
         seen[f"{name}_angle_deg"] = np.angle(truth[kind] / heading, deg=True) + error(5, 8)
     seen |= sense_engine(world)
+    if habits := ship.habits:
+        seen["me_fuel_kg"] *= (1 + error(0, habits.meter_wander, 3)) * wild_hours(rng, habits.wild_share, steps)
+        seen["stw_kn"] *= wild_hours(rng, habits.wild_share / 2, steps)
+        seen["water_depth_m"] = np.where(
+            truth["water_depth_m"] < _SOUNDER_M, truth["water_depth_m"] + error(0.3), np.nan
+        )
+        seen["sea_temp_c"] = 29 - 0.0065 * truth["lat_deg"] ** 2 + error(0.1, 1.2, 40)
 
     for fault in (fault for fault in world.faults if fault.channel and fault.kind not in ("compressor", "cooler")):
         names = [name for name in seen if fault.channel in (name, name.partition(".")[0])]

@@ -1,4 +1,4 @@
-"""The simulated ships. Main particulars are the papers'; the rest is typical of the type."""
+"""What a simulated ship is, and the three of the papers. Main particulars are the papers'; the rest is typical of the type."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,8 @@ class Port:
     name: str
     locode: str
     at: Point
+    gas_oil_nm: float = 0  # how far out its emission control area reaches
+    shelf_nm: float = 30  # and its shallow water
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,22 @@ class Leg:
 
     def back(self, draft_m: tuple[float, float] | None = None) -> "Leg":
         return Leg(self.end, self.start, self.via[::-1], self.setting, draft_m or self.draft_m)
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What makes a ship's log as untidy as a real one. Spreads are standard deviations, as shares."""
+
+    order_h: float = 20  # between changes of the ordered speed, on average
+    engine_wander: float = 0.015  # of fuel for the power, over about a week
+    bunker_spread: float = 0.012
+    wake_wander: float = 0.012  # of power for the rpm, over some hours
+    meter_wander: float = 0.005  # of the flow meter, over some hours
+    wild_share: float = 0.006  # of the hours, in which the flow meter or the speed log is far off
+    gap_days: float = 10  # between outages of the logger, on average
+    swell: float = 1.0  # on the open ocean's
+    engines: int = 1  # started and stopped as the load needs them
+    shaft_generator: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +72,9 @@ class Ship:
     wave_coefficient: float = (
         0.45  # in Kreitner's formula for head waves; for these hulls it then agrees with STAWAVE-1
     )
+    habits: Habits | None = None  # None for a tidy ship
+    period_s: int = 300
+    lacks: tuple[str, ...] = ()  # the beginnings of the channels that it does not log
 
     def displacement_t(self, draft_m: Any) -> Any:
         """Takes a number or an array. Hulls are finer low down."""
@@ -183,5 +204,3 @@ CONTAINER = Ship(  # the 8,112 TEU ship of Godet et al. (2024)
     ),
     wave_coefficient=0.64,  # Kreitner's own
 )
-
-SHIPS = {"ferry": FERRY, "tanker": TANKER, "container": CONTAINER}

@@ -1,11 +1,12 @@
 """A ship's life, minute by minute: the ground truth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
 
+from simulator import untidy
 from simulator.faults import Fault
 from simulator.physics import KNOT_MS, Conditions, drive, fuel_kg_h, reachable_ms
 from simulator.ships import Leg, Ship
@@ -53,12 +54,17 @@ def simulate(ship: Ship, start_s: int, days: float, seed: int, faults: Sequence[
         return np.sum([np.zeros(room), *(fault.effect(day) for fault in faults if fault.kind == kind)], axis=0)
 
     weather = make_weather(weather_rng, room, lag(effect("storm"), 2))
+    habits, habits_rng = ship.habits, np.random.default_rng([seed, 9])
+    if habits:
+        weather.swell_m *= habits.swell
+    swell = lag(effect("swell"), 6)
     fins_out = (abs(weather.sea_m) + abs(weather.swell_m) > 2.6) & (len(ship.shafts) > 1)
     at = Conditions(weather, np.ones(room, complex), np.zeros(room), _roughness(day, faults), fins_out)
     t = {
         name: np.zeros(room) for name in ("phase", "stw_kn", "sog_kn", "lat_deg", "lon_deg", "constant_rpm", "anchored")
     }
-    t["heating"], t["extra_trim_m"] = np.ones(room), np.zeros(room)
+    t["heating"], t["extra_trim_m"], t["gas_oil"], t["swell_m"] = np.ones(room), np.zeros(room), np.zeros(room), swell
+    at.depth_m = t["depth_m"] = np.full(room, np.inf)
     at.propeller = propeller = _propeller(day, faults) * (1 - effect("device"))
     at.off_trim_m = off_trim_m = np.zeros(room)
     trim_rng, best_trim_m = np.random.default_rng([seed, 8]), effect("trim")
@@ -83,10 +89,18 @@ def simulate(ship: Ship, start_s: int, days: float, seed: int, faults: Sequence[
     running = (t["phase"] > 0) & (t["anchored"] == 0)
     rpm, shaft_kw = drive(ship, t["stw_kn"] * KNOT_MS, at, t["constant_rpm"] > 0)
     shaft_kw = shaft_kw * running * (1 + 0.006 * wander(noise_rng, room, 0.1))
+    if habits:
+        rpm = rpm * (1 + habits.wake_wander / 3 * wander(habits_rng, room, 8) * bool(ship.pitch_m))
     aux_kw = ship.aux_kw * (1 + 0.1 * wander(noise_rng, room, 3))
-    generator_kw = aux_kw * t["constant_rpm"] * (t["phase"] == 2)
+    generator_kw = aux_kw * t["constant_rpm"] * (t["phase"] == 2) * (not habits or habits.shaft_generator)
     ambient = 1 + 0.004 * wander(noise_rng, room, 30) + 0.002 * np.sin(2 * np.pi * day)
-    me_kg_h = fuel_kg_h(ship, shaft_kw, generator_kw) * _HEATING_VALUE_RATIO * t["heating"] * ambient
+    engines = np.full(room, float(len(ship.shafts) ** 2))
+    if habits:
+        engines = untidy.engines_running(habits, (shaft_kw + generator_kw) / ship.mcr_kw)
+        t["heating"] = untidy.engine_level(habits_rng, habits, [passage.departure for passage in passages], room)
+        t["heating"] *= untidy.GAS_OIL_FOR_HEAVY_FUEL ** lag(t["gas_oil"], 0.4)
+    share_running = engines / (habits.engines if habits else engines)
+    me_kg_h = fuel_kg_h(ship, shaft_kw, generator_kw, share_running) * _HEATING_VALUE_RATIO * t["heating"] * ambient
     yaw = np.where(
         t["anchored"], 40 * lag(wander(noise_rng, room, 1), 0.3), 0.4 * wander(noise_rng, room, 0.05) * running
     )
@@ -107,7 +121,9 @@ def simulate(ship: Ship, start_s: int, days: float, seed: int, faults: Sequence[
         "shaft_power_kw": shaft_kw,
         "shaft_gen_power_kw": generator_kw,
         "aux_power_kw": aux_kw - generator_kw,
-        "me_running": running * float(len(ship.shafts) ** 2),
+        "me_running": running * engines,
+        "water_depth_m": t["depth_m"],
+        "gas_oil": t["gas_oil"],
         "engine_mode": 1 - t["constant_rpm"],
         "fins_out": at.fins_out.astype(float),
         "draft_mean_m": at.draft_m,
@@ -177,19 +193,25 @@ def _sail(
     full_away = departure + len(out_kn)
     sea_nm = miles[-1] - (out_kn.sum() + in_kn.sum()) / 60
 
-    nominal_kn = 13.0 if ship.pitch_m else 23.0
+    nominal_kn = 13.0 if ship.pitch_m else leg.setting[0] if ship.habits else 23.0
     most = min(int(sea_nm / nominal_kn * 60 * 2), len(at.draft_m) - full_away - len(in_kn) - 60)
     span = slice(full_away, full_away + most)
     weather: Weather = at.weather[span]
     # An order stands for days on a tramp. In a heavy sea the master eases down.
     ordered = np.repeat(rng.uniform(*leg.setting, most // 4000 + 1), 4000)[:most]
+    if ship.habits:
+        ordered = untidy.orders(rng, ship.habits, leg, most)
     ordered = lag(ordered * (1 - 0.035 * np.clip(abs(weather.sea_m) - 3.5, 0, 6)), 0.1)
     run_nm = np.arange(most) * nominal_kn / 60
     propeller, off_trim_m = (np.broadcast_to(x, at.draft_m.shape)[span] for x in (at.propeller, at.off_trim_m))
     for _ in range(2):  # the course depends on the distance run, and that on the weather's angle
         course = course_at(out_kn.sum() / 60 + run_nm)
+        # A planted swell comes from ahead, where it costs most.
+        weather = replace(weather, swell_m=at.weather.swell_m[span] + t["swell_m"][span] * course)
         ahead = Conditions(weather, course, np.full(most, draft_m), at.roughness[span], at.fins_out[span])
         ahead.propeller, ahead.off_trim_m = propeller, off_trim_m
+        if ship.habits:
+            ahead.depth_m = t["depth_m"][span] = untidy.depth_m(leg, run_nm, sea_nm)
         stw_kn = reachable_ms(ship, ahead, ordered, np.full(most, constant_rpm)) / KNOT_MS
         share = np.minimum(1, np.arange(1, most + 1) / ship.run_up_min)
         stw_kn = ship.manoeuvre_kn + share * (stw_kn - ship.manoeuvre_kn)
@@ -198,6 +220,7 @@ def _sail(
     run_down_nm = ship.run_up_min * (nominal_kn + ship.manoeuvre_kn) / 120
     minutes = min(int(np.searchsorted(run_nm, sea_nm - run_down_nm)), most - ship.run_up_min)
     end_of_passage = full_away + minutes
+    at.weather.swell_m[full_away:end_of_passage] = weather.swell_m[:minutes]
     for name, sea_kn in (("stw_kn", stw_kn), ("sog_kn", sog_kn)):
         run_down_kn = np.linspace(sea_kn[minutes - 1], ship.manoeuvre_kn, ship.run_up_min + 1)[1:]
         speeds_kn = np.r_[out_kn, sea_kn[:minutes], run_down_kn, in_kn]
@@ -209,6 +232,13 @@ def _sail(
     t["phase"][departure:arrival], t["phase"][full_away:end_of_passage] = 1, 2
     t["anchored"][departure:arrival], t["constant_rpm"][departure:arrival] = speeds_kn == 0, constant_rpm
     at.course[now:departure], at.course[departure:arrival] = at.course[now - 1], course_at(run_nm)
+    if ship.habits:
+        t["gas_oil"][now:departure], t["gas_oil"][departure:arrival] = (
+            bool(leg.start.gas_oil_nm),
+            untidy.on_gas_oil(rng, leg, run_nm),
+        )
+        t["depth_m"][now:full_away] = t["depth_m"][full_away]
+        t["depth_m"][end_of_passage:arrival] = t["depth_m"][end_of_passage - 1]
     # Cargo work is in the middle of the stay, so both ends show a settled draft.
     loading = np.clip(np.linspace(-0.5, 1.5, departure - now), 0, 1)
     before_m = at.draft_m[now - 1] if now else draft_m

@@ -20,7 +20,7 @@ import pytest
 from simulator.faults import parse_fault
 from simulator.history import write_history
 from simulator.profile import particulars
-from simulator.ships import SHIPS
+from simulator.fleet import SHIPS
 from simulator.world import simulate
 from wakelog.profile import Profile
 

@@ -78,7 +78,7 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
     from simulator.history import write_history
     from simulator.instruments import Instruments
     from simulator.profile import particulars
-    from simulator.ships import SHIPS
+    from simulator.fleet import SHIPS
     from simulator.weather import STEP_S
     from simulator.world import simulate
 

@@ -15,7 +15,7 @@ from bench._limits import alarms, verdicts, watch
 from daq.log.format import day_files
 from simulator.faults import parse_fault
 from simulator.history import rows_of
-from simulator.ships import SHIPS
+from simulator.fleet import SHIPS
 from simulator.world import simulate
 from tests.support import START_S, profile_of, simulated
 from wakelog.profile import UNNAMED, Profile

@@ -32,7 +32,7 @@ def check_folder(context: Context) -> None:
 
 
 def known_ship(ship: str) -> str:
-    from simulator.ships import SHIPS
+    from simulator.fleet import SHIPS
 
     if ship not in SHIPS:
         raise InputError(f"--ship: there is no {ship!r}.{suggest(ship, SHIPS)}")
@@ -46,7 +46,9 @@ def history(
     seed: Seed = 1,
     start: Start = "2025-01-01",
     fault: Faults = None,
-    period: Annotated[int, typer.Option(metavar="S", help="Length of a row: 300, 3600 or 86400.")] = 300,
+    period: Annotated[
+        int | None, typer.Option(metavar="S", help="Length of a row: 300, 3600 or 86400. By default the ship's own.")
+    ] = None,
     waves: Annotated[bool, typer.Option("--waves", help="The ship has a wave radar.")] = False,
 ) -> None:
     """Write a log, its profile, and the truth that the sensors only approach."""
@@ -54,17 +56,18 @@ def history(
     from simulator.faults import parse_fault
     from simulator.history import write_history
     from simulator.profile import particulars
-    from simulator.ships import SHIPS
+    from simulator.fleet import SHIPS
     from simulator.world import simulate
 
     context: Context = ctx.obj
     check_folder(context)
     if day_files(context.data / "log"):
         raise InputError(f"{context.data}: has a log already. Give an empty --data.")
+    period = SHIPS[known_ship(ship)].period_s if period is None else period
     if period < 60 or period % 60 or 86400 % period:
         raise InputError("--period must be whole minutes that divide a day.")
     start_s = moment_s(start or "", "--start") // period * period
-    world = simulate(SHIPS[known_ship(ship)], start_s, days, seed, [parse_fault(text) for text in fault or ()])
+    world = simulate(SHIPS[ship], start_s, days, seed, [parse_fault(text) for text in fault or ()])
     Timebase().mark_simulated(context.data)
     batch = write_history(world, context.data, period, waves=waves)
     calm_rows(world, period).to_csv(context.data / "truth" / "calm.csv", index=False, float_format="%.4f")
@@ -87,7 +90,7 @@ def live(
     from simulator.faults import parse_fault
     from simulator.instruments import Instruments
     from simulator.profile import particulars
-    from simulator.ships import SHIPS
+    from simulator.fleet import SHIPS
     from simulator.world import simulate
     from wakelog.services import stop_on_signals
 
