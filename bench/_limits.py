@@ -1,16 +1,15 @@
 """The monitor run on a table of rows, with no files."""
 
-import numpy as np
-import pandas as pd
-
-from analytics.monitor.alerts.explain import ALARMS
-from analytics.monitor.limits.features import features
+from analytics.monitor.alerts import ALARMS
+from analytics.monitor.features import features
 from analytics.monitor.monitor import Monitor
+from analytics.studies.backtest.replay import verdict_table
+from analytics.voyages.phases import Track, split
 
 
-def watch(rows, ship):
+def watch(rows, ship, entries=()):
     monitor = Monitor(ship)
-    monitor.push(*features(rows, ship, []), [])
+    monitor.push(*features(rows, ship, list(entries)), list(entries))
     return monitor
 
 
@@ -19,18 +18,9 @@ def alarms(monitor, kinds=ALARMS[:2]):
 
 
 def verdicts(monitor):
-    table = pd.DataFrame(monitor.verdicts)
-    return table.assign(
-        inside=table["actual"].between(table["lower"], table["upper"]),
-        error=abs(table["expected"] / table["actual"] - 1),
-    )
+    table = verdict_table(monitor)
+    return table.assign(inside=table["actual"].between(table["lower"], table["upper"]))
 
 
-def textbook(x, y, first, later):
-    """Share inside the 95 % prediction limits, and MAPE, of ordinary least squares fitted once."""
-    import statsmodels.api as sm
-
-    design = np.column_stack([np.ones(len(x)), x])
-    predicted = sm.OLS(y[first], design[first]).fit().get_prediction(design[later])
-    lower, upper = predicted.conf_int(obs=True).T
-    return ((lower <= y[later]) & (y[later] <= upper)).mean(), abs(predicted.predicted_mean / y[later] - 1).mean()
+def sailing(rows):
+    return (split(Track(rows, []), False)[1] == "passage") & (rows["flags"] != "gap").to_numpy()

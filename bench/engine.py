@@ -9,7 +9,7 @@ import pandas as pd
 
 from analytics.monitor.components.readings import from_rows
 from analytics.monitor.components.watch import EngineWatch
-from analytics.monitor.limits.features import features
+from analytics.monitor.features import features
 from analytics.studies.engine.study import study
 from bench import _engine_truth as truth
 from bench import report

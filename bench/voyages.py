@@ -6,8 +6,8 @@ from analytics.fuel.ledger import Ledger
 from analytics.voyages.phases import Track, split
 from analytics.voyages.summary import describe, ends, voyage_figures
 from bench import report
-from simulator.history import rows_of, true_voyages
 from simulator.fleet import SHIPS
+from simulator.history import rows_of, true_voyages
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 

@@ -19,8 +19,8 @@ from analytics.voyages.summary import describe
 from analytics.voyages.weather.running import RunningCost
 from bench import report
 from simulator.calm import calm_rows
-from simulator.history import rows_of
 from simulator.fleet import SHIPS
+from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of, simulated
 from tests.weather_support import becalmed, force_errors, study_of, true_share_pct, without_waves

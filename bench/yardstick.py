@@ -39,7 +39,8 @@ for at in range(24 * 14, len(rows) - 13, 60):
             raised.loc[at:, "me_fuel_kg"] *= 1 + pct / 100
             trial = Monitor(ship, copy.deepcopy(monitor.state()))
             trial.push(*(part[-hours:] for part in features(raised, ship, [])), [])
-            trials[-1][pct] = any(a.kind == "consumption_high" and a.raised_s > start_s[at] for a in trial.alerts.values())
+            new = [alert.kind for alert in trial.alerts.values() if alert.raised_s > start_s[at]]
+            trials[-1][pct] = "consumption_high" in new
 alarms = sum(a.kind.startswith("consumption") for a in monitor.alerts.values())
 print(json.dumps({"trials": trials, "alarms": alarms, "days": at_sea[:done].sum() / 24}))
 """

@@ -1,4 +1,4 @@
-"""What a simulated ship is, and the three of the papers. Main particulars are the papers'; the rest is typical of the type."""
+"""What a simulated ship is, and three from the papers, which give their main particulars. The rest is typical."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -7,9 +7,9 @@ from analytics.ship.hull import Hull
 from analytics.studies.hull.record import make_record
 from analytics.studies.hull.study import prepare
 from simulator.faults import parse_fault
+from simulator.fleet import SHIPS
 from simulator.history import rows_of
 from simulator.physics import KNOT_MS, Conditions, drive
-from simulator.fleet import SHIPS
 from simulator.weather import Weather
 from simulator.world import simulate
 from tests.support import START_S, profile_of

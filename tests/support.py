@@ -18,9 +18,9 @@ import pynmea2
 import pytest
 
 from simulator.faults import parse_fault
+from simulator.fleet import SHIPS
 from simulator.history import write_history
 from simulator.profile import particulars
-from simulator.fleet import SHIPS
 from simulator.world import simulate
 from wakelog.profile import Profile
 

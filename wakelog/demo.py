@@ -75,10 +75,10 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
         raise InputError(f"{data}: is not empty. Give the demo a folder of its own.")
 
     from simulator.faults import parse_fault
+    from simulator.fleet import SHIPS
     from simulator.history import write_history
     from simulator.instruments import Instruments
     from simulator.profile import particulars
-    from simulator.fleet import SHIPS
     from simulator.weather import STEP_S
     from simulator.world import simulate
 

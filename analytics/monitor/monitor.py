@@ -1,108 +1,105 @@
 """Rows in time order in; verdicts, models and alerts out.
 
-Its state changes only when an hour of steady steaming is complete, or at a crew's entry. So it does not
-matter how the rows are cut into batches, or where the process restarts: the results are the same.
+Its state changes only when an hour of steady steaming is over, or at a crew's entry. So it does not matter how the rows
+are cut into batches, or where the process restarts: the results are the same.
 """
 
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ConfigDict, TypeAdapter
 
-from analytics.monitor.alerts import conditions, drift
-from analytics.monitor.alerts.explain import Alert
-from analytics.monitor.alerts.steps import Episode, Steps, StepWatch
+from analytics.monitor import conditions, drift
+from analytics.monitor.alerts import Alert, deviation_alert
+from analytics.monitor.causes import Diagnosis, diagnose
 from analytics.monitor.components.readings import Readings
 from analytics.monitor.components.watch import EngineWatch
-from analytics.monitor.limits.features import AT, FEATURES
-from analytics.monitor.limits.history import HELD, HOURS, TIME, History, as_block, to_plain
-from analytics.monitor.limits.judge import LEARNING_H, LEARNING_WITH_CURVE_H, Bench, Judge, Verdict
-from analytics.monitor.limits.model import LINKS, Model, priors_for
+from analytics.monitor.detection import STRICTNESS, Candidate
+from analytics.monitor.episodes import Episodes, Teller
+from analytics.monitor.filter import Observation
+from analytics.monitor.findings import Finding, confirmed
+from analytics.monitor.hours import Batch, History, start_s
+from analytics.monitor.life import Episode, Event
+from analytics.monitor.link import Link, Output, Step
+from analytics.monitor.model import LINKS
 from analytics.ship.entries import OVERHAULS, Entry
 from analytics.ship.particulars import Particulars
+from analytics.stats.arrays import median
 
-_SEA_SPEED = 0.55  # of the ship's usual; slower steaming is pilotage
-_SPEED_MEMORY = 0.998  # for each hour
+_BRIEF = 0.08  # two wild hours are worth a notice from here on
+_BATCH_S = 120 * 86400  # each new fit goes over its whole batch
+_SAME_ALERT_S = 2 * 86400
 
 
-def _alert(saved: dict[str, Any] | None) -> Any:
-    return saved and Alert(**saved)
+class Told(NamedTuple):
+    """An alert of release 1, whose id the same episode keeps."""
+
+    id: str
+    link: str
+    kind: str
+    raised_s: int
+
+
+@dataclass
+class Memory:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    history: History = field(default_factory=History)
+    links: dict[str, Link] = field(default_factory=lambda: {name: Link(name) for name in LINKS})
+    episodes: dict[str, Episodes] = field(default_factory=lambda: {name: Episodes() for name in LINKS})
+    conditions: dict[str, Alert] = field(default_factory=dict)
+    since_drift_h: float = 0.0
+    latest_ids: list[str] = field(default_factory=list)
+
+
+_MEMORY = TypeAdapter(Memory)
 
 
 class Monitor:
-    def __init__(self, ship: Particulars, state: dict[str, Any] | None = None) -> None:
-        self._ship = ship
-        state = state or {}
-        curves = {"ship": ship.ship.sea_trial, "propulsion": ship.ship.sea_trial, "engine": ship.engine.shop_test}
-        learning_h = {link: LEARNING_WITH_CURVE_H if curves[link] else LEARNING_H for link in LINKS}
-        self.bench = Bench(History(state.get("history")), priors_for(ship), learning_h, state.get("slowest_kn", 0.0))
-        self.judges = {link: Judge.restore(state["judges"][link]) if state else Judge(link) for link in LINKS}
-        self.steps = {link: Steps(**state["steps"][link]) if state else Steps(link) for link in LINKS}
-        self.drifts = {link: drift.Drift(**state["drifts"][link]) if state else drift.Drift(link) for link in LINKS}
-        for link in LINKS if state else ():
-            steps, slow = state["steps"][link], state["drifts"][link]
-            self.steps[link].brief, self.drifts[link].alert = _alert(steps["brief"]), _alert(slow["alert"])
-            self.steps[link].episode = steps["episode"] and Episode(
-                **steps["episode"] | {"alert": _alert(steps["episode"]["alert"])}
-            )
-            self.drifts[link].baseline = slow["baseline"] and Model(**slow["baseline"])
-        self._conditions = {name: _alert(saved) for name, saved in state.get("conditions", {}).items()}
-        self._open_block = np.array(state.get("open_block", []), float).reshape(-1, len(FEATURES))
-        self._miles_by_knot: list[float] = state.get("miles_by_knot", [0.0] * 61)
-        self._unweighed_h, self._since_drift_h = state.get("unweighed_h", 0.0), state.get("since_drift_h", 0.0)
-        self._sea_speed_kn = state.get("sea_speed_kn", 0.0)
-        self.verdicts: list[Verdict] = []
+    def __init__(self, ship: Particulars, state: dict[str, Any] | None = None, told: Sequence[Told] = ()) -> None:
+        self._ship, self._told, self._strictness = ship, told, STRICTNESS[ship.alerts.sensitivity]
+        self._use(_MEMORY.validate_python(state["memory"]) if state else Memory())
+        self.output = Output()
         self.alerts: dict[str, Alert] = {}  # those that have changed
-        self._watch = StepWatch(self.bench, self.judges, ship, self.alerts)
-        self._engine = EngineWatch(ship, self.alerts, state.get("engine"))
+        self._engine = EngineWatch(ship, self.alerts, state and state["engine"])
+        self._teller = Teller(
+            lambda finding: diagnose(finding, self._links, self._hours), self._raise, self._changed, self._alarmed
+        )
+        self._hours = self._memory.history.hours  # up to the one in hand
+
+    def _use(self, memory: Memory) -> None:
+        self._memory, self._links, self._episodes = memory, memory.links, memory.episodes
 
     def state(self) -> dict[str, Any]:
-        return {
-            "history": to_plain(self.bench.history.blocks),
-            "slowest_kn": self.bench.slowest_kn,
-            "judges": {link: judge.state() for link, judge in self.judges.items()},
-            "steps": {link: asdict(steps) for link, steps in self.steps.items()},
-            "drifts": {link: asdict(slow) for link, slow in self.drifts.items()},
-            "conditions": {name: asdict(alert) for name, alert in self._conditions.items()},
-            "open_block": to_plain(self._open_block),
-            "miles_by_knot": self._miles_by_knot,
-            "unweighed_h": self._unweighed_h,
-            "since_drift_h": self._since_drift_h,
-            "sea_speed_kn": self._sea_speed_kn,
-            "engine": self._engine.state(),
-        }
+        return {"memory": _MEMORY.dump_python(self._memory, mode="json"), "engine": self._engine.state()}
+
+    def copy(self) -> "Monitor":
+        """One that goes on from here by itself, with no watch on the engine's components."""
+        twin = Monitor(self._ship)
+        twin._use(deepcopy(self._memory))
+        return twin
 
     def open_alerts(self) -> list[Alert]:
-        stepped = [steps.episode.alert for steps in self.steps.values() if steps.episode]
-        drifted = [slow.alert for slow in self.drifts.values() if slow.alert]
-        return [*stepped, *drifted, *self._conditions.values(), *self._engine.open_alerts()]
+        of_links = [episode.alert for episodes in self._episodes.values() for episode in episodes.open]
+        return [*of_links, *self._memory.conditions.values(), *self._engine.open_alerts()]
 
     def status(self) -> dict[str, dict[str, Any]]:
         """For each link: whether it judges, is learning, or cannot judge, and why."""
         report = {}
-        for link, judge in self.judges.items():
-            learnt_h, needed_h = self.bench.learnt_h(link), self.bench.learning_h[link]
-            if any(variant.model for variant in judge.variants.values()):
-                state, why = "judging", None
-            elif learnt_h < 0.1 * self.bench.history.blocks[:, HOURS].sum():
-                lacks = {
-                    "ship": "fuel and speed",
-                    "propulsion": "shaft power and speed",
-                    "engine": "metered fuel, and power or rpm",
-                }
-                state, why = "cannot judge", f"it needs readings of {lacks[link]} that are not stuck"
-            elif learnt_h <= needed_h + 24:
-                state, why = "learning", f"{min(learnt_h, needed_h):.0f} of {needed_h:.0f} sailing hours"
-            else:
-                state, why = "cannot judge", "its readings never vary"
-            slow = self.drifts[link].deviation
-            report[link] = {
+        for name, link in self._links.items():
+            baseline, (state, why) = self._episodes[name].baseline, link.status(self._memory.history.hours, self._ship)
+            report[name] = {
                 "state": state,
                 "why": why,
-                "given": judge.model and judge.model.terms,
-                "speed_exponent": judge.model.coefficients[1] if judge.model and link != "engine" else None,
-                "baseline": self.drifts[link].baseline_id,
-                "drift_pct": None if slow is None else round(100 * float(np.expm1(slow)), 1),
+                "given": link.filter and link.filter.model.terms,
+                "speed_exponent": float(link.filter.model.coefficients[0])
+                if link.filter and name != "engine"
+                else None,
+                "baseline": baseline.id,
+                "drift_pct": None if baseline.drift is None else round(100 * float(np.expm1(baseline.drift)), 1),
             }
         return report
 
@@ -112,99 +109,165 @@ class Monitor:
             self._engine.feed(engine, steady)
         start = 0
         for entry in (entry for entry in entries if entry.kind in (*OVERHAULS, "baseline", "accept")):
-            stop = int(np.searchsorted(table[:, TIME], entry.time_s, "right"))
-            self._take(table[start:stop][steady[start:stop]])
+            stop = int(np.searchsorted(table["time_s"], entry.time_s, "right"))
+            self._take(table[start:stop], steady[start:stop])
             self._engine.advance(entry.time_s)
             self._engine.enter(entry)
             self._enter(entry)
             start = stop
-        self._take(table[start:][steady[start:]])
+        self._take(table[start:], steady[start:])
         self._engine.advance(np.inf)
 
-    def _take(self, rows: np.ndarray) -> None:
-        chosen, hours = [], float(self._open_block[:, HOURS].sum())
-        for at, (row_h, speed_kn) in enumerate(rows[:, [HOURS, AT["speed_kn"]]].tolist()):
-            if speed_kn == speed_kn:
-                self._weigh_speed(row_h, speed_kn)
-            if not speed_kn < self._sea_speed_kn:
-                chosen.append(at)
-                hours += row_h
-                if hours >= 0.999:
-                    self._judge(rows[chosen], complete=True)
-                    chosen, hours = [], 0.0
-        if chosen:
-            self._judge(rows[chosen], complete=False)
+    def _take(self, table: np.ndarray, steady: np.ndarray) -> None:
+        cuts = np.flatnonzero(np.diff(table["time_s"] // _BATCH_S)) + 1
+        for part in zip(np.split(table, cuts), np.split(steady, cuts), strict=True):
+            self._batch = batch = self._memory.history.extend(*part)
+            for at in range(batch.first_new, len(batch.hours)):
+                self._at, self._hours = at, batch.hours[batch.span(at)]
+                self._take_hour(batch, at)
+            for link in self._links.values():
+                link.finish(batch, self.output)
 
-    def _weigh_speed(self, hours: float, speed_kn: float) -> None:
-        """Keeps the speed at which the ship has made half of its recent miles."""
-        self._miles_by_knot[min(int(speed_kn), 60)] += speed_kn * hours
-        self._unweighed_h += hours
-        if self._unweighed_h >= 1:
-            miles = np.array(self._miles_by_knot) * _SPEED_MEMORY**self._unweighed_h
-            self._miles_by_knot, self._unweighed_h = miles.tolist(), 0.0
-            self._sea_speed_kn = _SEA_SPEED * (float(np.searchsorted(miles.cumsum(), miles.sum() / 2)) + 0.5)
+    def _take_hour(self, batch: Batch, at: int) -> None:
+        links, ship, output = self._links, self._ship, self.output
+        of_engine = links["engine"].observe(batch, at, ship, output, tested=True)
+        # The total is only tested where it cannot be told apart into engine and hull.
+        hull = "ship" if links["propulsion"].observe(batch, at, ship, output, tested=True) is None else "propulsion"
+        of_ship = links["ship"].observe(batch, at, ship, output, tested=hull == "ship")
+        tested = ["engine"] * (of_engine is not None) + [hull] * (hull == "propulsion" or of_ship is not None)
+        for name in tested:
+            self._test(links[name])
+        if of_engine and len(of_engine) > 1:
+            self._brief(of_engine)
+        self._memory.since_drift_h += batch.length_h[at]
+        if self._memory.since_drift_h >= 24:
+            self._memory.since_drift_h = 0.0
+            for name in tested:
+                self._look_for_drift(links[name])
+        for name, episodes in self._episodes.items():
+            if episodes.open and episodes.follow(links[name], batch, at, self._teller):
+                self._hold_limits()
+        for alert in conditions.silent_sensors(batch, at, self._memory.conditions):
+            self._changed(alert)
+        self._weather(links[hull])
+        self._engine.advance(batch.time_s[at])
 
-    def _judge(self, new: np.ndarray, complete: bool) -> None:
-        rows, told = np.vstack([self._open_block, new]), len(self._open_block)
-        results = {link: self.bench.judge(judge, rows) for link, judge in self.judges.items()}
-        for link, (judged, keys) in results.items():
-            self.verdicts += self.bench.verdicts(self.judges[link], new, judged[told:], keys[told:])
-        self._open_block = rows[:0] if complete else rows
-        if not complete:
-            return
-        block = as_block(rows)
-        for link in LINKS:
-            block[HELD[link]] = any(steps.alarmed for steps in self.steps.values() if link in (steps.link, "ship"))
-        self.bench.history.add(block)
-        self.bench.slowest_kn = self._sea_speed_kn
-        for link, (judged, keys) in results.items():
-            self.bench.learn(self.judges[link], float(block[HOURS]), judged, keys, bool(block[HELD[link]]))
-        self._look(block)
+    def _look_for_drift(self, link: Link) -> None:
+        episodes = self._episodes[link.name]
+        over_months = episodes.baseline.look(link, self._batch, self._at, self.output)
+        for found in (
+            drift.over_weeks(link, self._batch, self._at, self._strictness),
+            over_months and (over_months, 0),
+        ):
+            if found:
+                finding, least = found
+                now, before = (
+                    self._alarmed(link.name, hours["time_s"]) for hours in (finding.recent[-1:], finding.usual)
+                )
+                if (untold := finding.size - max(float(now[0] - before.mean()), 0)) >= least:
+                    episodes.take_drift(finding._replace(size=untold), self._teller)
 
-    def _look(self, block: np.ndarray) -> None:
-        models = {link: judge.model for link, judge in self.judges.items()}
-        blocks, engine = self.bench.history.blocks, self.steps["engine"]
-        # The total is only watched where the ship cannot be told apart into engine and hull.
-        hull = "propulsion" if models["propulsion"] and not np.isnan(block[AT["power"]]) else "ship"
-        self._watch.look(engine, may_open=True)
-        masked = engine.episode is not None and (hull == "ship" or engine.episode.alert.causes[0] == "torque_meter")
-        for link in ("propulsion", "ship"):
-            if link == hull or self.steps[link].episode:
-                self._watch.look(self.steps[link], may_open=not masked)
-        changed = conditions.silent_sensors(blocks, self._conditions)
-        changed += conditions.heavy_weather(blocks, models[hull], self._conditions, self._ship)
-        self._since_drift_h += float(block[HOURS])
-        if self._since_drift_h >= 24:
-            self._since_drift_h = 0.0
-            for link, slow in self.drifts.items():
-                if (live := models[link]) and not slow.baseline and drift.freeze_if_due(slow, live, self.bench):
-                    self.steps[link].accepted = 0.0
-                elif slow.baseline and link in ("engine", hull):
-                    told = self.steps[link].accepted + self.steps["engine"].accepted * (link == "ship")
-                    changed += drift.look(slow, told, self.bench, models, self._ship)
-        self.alerts |= {alert.id: alert for alert in changed}
-        self._engine.advance(block[TIME])
-        for alert in (engine.episode and engine.episode.alert, self.drifts["engine"].alert):
-            if alert and alert.raised_s == int(block[TIME]):
-                self._engine.inform(alert)
+    def _alarmed(self, link: str, time_s: np.ndarray, besides: Episode | None = None) -> np.ndarray:
+        included = LINKS if link == "ship" else (link,)
+        return np.sum([self._episodes[name].alarmed(time_s, besides) for name in included], axis=0)
+
+    def _judge_so_far(self) -> None:
+        for link in self._links.values():
+            link.judge(self._batch, self._batch.row_ends[self._at - self._batch.first_new], self.output)
+
+    def _test(self, link: Link) -> None:
+        assert link.filter
+        for candidate in link.filter.test.candidates(self._strictness):
+            if finding := confirmed(candidate, link, self._batch, self._at, self._strictness):
+                self._judge_so_far()
+                self._step(link, candidate, finding)
+                self._hold_limits()
+                return
+
+    def _step(self, link: Link, candidate: Candidate, finding: Finding) -> None:
+        assert link.filter
+        of_torque_meter = diagnose(finding, self._links, self._hours).causes[0] == "torque_meter"
+        self._episodes[link.name].take_step(finding, self._teller)
+        end_s = min(candidate.onset_s + 3600 * candidate.scale.rise_h + 1, self._hours["time_s"][-1])
+        step = Step(candidate.onset_s, float(end_s), candidate.size)
+        link.filter.accept(candidate)
+        link.steps.append(step)
+        if link.name != "ship":  # what moves one link moves the total, but a torque meter's error moves only the two
+            other = "propulsion" if of_torque_meter else "ship"
+            passed = step._replace(size=-step.size) if of_torque_meter else step
+            self._links[other].take_step(passed)
+
+    def _hold_limits(self, between_batches: bool = False) -> None:
+        held = {name: episodes.held for name, episodes in self._episodes.items()}
+        held["ship"] = sum(
+            episode.size
+            for episodes in self._episodes.values()
+            for episode in episodes.open
+            if episode.holds_limits and episode.alert.causes[0] != "torque_meter"
+        )
+        for name, link in self._links.items():
+            if held[name] != link.limits.held:
+                if not between_batches:
+                    self._judge_so_far()
+                link.limits.held = held[name]
+
+    def _brief(self, wild: list[Observation]) -> None:
+        filter_, first = self._links["engine"].filter, int(self._hours["time_s"].searchsorted(wild[0].time_s))
+        assert filter_
+        recent, usual = self._hours[first : first + len(wild)], self._hours[max(0, first - 12) : first]
+        size = median(filter_.model.residuals(recent)) - median(filter_.model.residuals(usual))
+        if abs(size) >= _BRIEF:
+            finding = Finding("engine", "brief", start_s(recent), size, recent, usual)
+            alert = self._raise(finding, Diagnosis("notice", ["flow_meter", "engine"]))
+            alert.close(alert.raised_s, "passed")
+
+    def _weather(self, hull: Link) -> None:
+        wind_ms, open_alerts = self._hours["rough_ms"][-1], self._memory.conditions
+        if "weather" in open_alerts:
+            if not (self._hours["rough_ms"][-3:] >= conditions.EASED_MS).any():
+                open_alerts["weather"].close(self._hours["time_s"][-1], "the weather eased")
+                self._changed(open_alerts.pop("weather"))
+        elif (
+            wind_ms >= conditions.GALE_MS
+            and hull.filter
+            and (cost := conditions.weather_cost(hull.filter.model, self._hours))
+        ):
+            open_alerts["weather"] = self._raise(cost, Diagnosis("notice", ["weather"]))
+
+    def _changed(self, alert: Alert) -> None:
+        self.alerts[alert.id] = alert
+
+    def _raise(self, finding: Finding, diagnosis: Diagnosis) -> Alert:
+        alert, link = deviation_alert(finding, diagnosis, self._hours, self._ship), self._links[finding.link]
+        alert.figures["model"], used = link.filter and link.filter.model.id, self._memory.latest_ids
+        for told in self._told:
+            same = (told.link, told.kind) == (alert.link, alert.kind) and told.id.endswith(alert.pattern)
+            if same and abs(told.raised_s - alert.raised_s) <= _SAME_ALERT_S and told.id not in used:
+                alert.id = told.id
+                break
+        while alert.id in used:  # two in one hour
+            alert.id += "-2"
+        self._memory.latest_ids = [*used[-30:], alert.id]
+        if finding.link == "engine" and alert.kind != "notice":
+            self._engine.advance(alert.raised_s)
+            self._engine.inform(alert)
+        self._changed(alert)
+        return alert
 
     def _enter(self, entry: Entry) -> None:
-        for link in LINKS:
-            steps, slow = self.steps[link], self.drifts[link]
+        for name, episodes in self._episodes.items():
             if entry.kind == "accept":
-                if steps.episode and steps.episode.alert.id == entry.alert:
-                    self._watch.end(steps, "accepted as the new normal", accept=True, at_s=entry.time_s)
-                if not (slow.alert and slow.alert.id == entry.alert):
-                    continue
-            elif entry.kind == "cleaning" and link == "engine":
-                continue
-            elif entry.kind != "baseline":
-                self._watch.end(steps, f"ended by the {entry.kind}", at_s=entry.time_s)
-                steps.from_s = entry.time_s
-            outcome = "accepted as the new normal" if entry.kind == "accept" else f"ended by the {entry.kind}"
-            self.alerts |= {alert.id: alert for alert in drift.close(slow, entry.time_s, outcome)}
-            self.drifts[link] = drift.Drift(link, from_s=entry.time_s)
-        for name, alert in list(self._conditions.items()):
+                for episode in (episode for episode in episodes.open if episode.alert.id == entry.alert):
+                    episodes.happen(episode, Event.ACCEPTED, entry.time_s, self._teller)
+            elif not (entry.kind == "cleaning" and name == "engine"):
+                for episode in episodes.open:
+                    if entry.kind != "baseline" or episode.of_baseline:
+                        episodes.happen(episode, Event.OVERHAULED, entry.time_s, self._teller, entry.kind)
+                episodes.baseline, episodes.past = drift.Baseline(entry.time_s), []
+                if entry.kind != "baseline":
+                    self._links[name].overhaul(entry.time_s)
+        for name, alert in list(self._memory.conditions.items()):
             if alert.id == entry.alert:  # a sensor that has gone for good
-                alert.cleared_s, alert.outcome = entry.time_s, "accepted as the new normal"
-                self.alerts[alert.id] = self._conditions.pop(name)
+                alert.close(entry.time_s, Event.ACCEPTED.value)
+                self._changed(self._memory.conditions.pop(name))
+        self._hold_limits(between_batches=True)

@@ -12,7 +12,7 @@ import pandas as pd
 from analytics.fuel.figures import Figures, figures
 from analytics.history.columns import ends_s
 from analytics.history.read import read_rows
-from analytics.monitor.limits.model import UNITS
+from analytics.monitor.model import UNITS
 from analytics.results.store import Store
 from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import PHASE_OF
@@ -108,6 +108,7 @@ def alert_record(alert: dict[str, Any]) -> Figures:
         "other_cause": (*alert["causes"], None)[1],
         **{key: measured.get(key) for key in ("deviation_pct", "fuel_t_day", "co2_t_day", "cost_per_day", "model")},
         "outcome": alert["outcome"],
+        **{key: measured.get(key) for key in ("present_pct", "lost_t")},
     }
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 # Raise this whenever a result would change, so that every ship recomputes.
-VERSION = 1
+VERSION = 2
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE files (name TEXT PRIMARY KEY, size INTEGER, modified_ns INTEGER, crc INTEGER, problem TEXT);
@@ -18,7 +18,7 @@ CREATE TABLE voyages (time_s INTEGER PRIMARY KEY, id TEXT UNIQUE, json TEXT, fig
 CREATE TABLE days (time_s INTEGER PRIMARY KEY, json TEXT);
 CREATE TABLE verdicts (
     time_s INTEGER, link TEXT, duration_s INTEGER, actual REAL, expected REAL, lower REAL, upper REAL, model TEXT,
-    PRIMARY KEY (time_s, link)
+    level REAL, PRIMARY KEY (time_s, link)
 ) WITHOUT ROWID;
 CREATE TABLE models (id TEXT PRIMARY KEY, time_s INTEGER, json TEXT);
 CREATE TABLE alerts (id TEXT PRIMARY KEY, time_s INTEGER, cleared_s INTEGER, json TEXT);

@@ -23,9 +23,9 @@ from analytics.fuel.ledger import Ledger
 from analytics.history.columns import column, ends_s, reaches_back_to_s
 from analytics.history.read import read_period
 from analytics.monitor.components.readings import from_rows
-from analytics.monitor.limits.features import CONTEXT_S, features
+from analytics.monitor.features import CONTEXT_S, features
 from analytics.monitor.monitor import Monitor
-from analytics.results import queries
+from analytics.results import journal, queries
 from analytics.results.log_changes import find_changes
 from analytics.results.store import Store
 from analytics.ship.entries import Entry, standing_entries
@@ -89,7 +89,7 @@ class _Run:
     def run(self, from_s: float, days_s: list[int], progress: Progress) -> None:
         store = self._store
         done_s, state = store.state_before(from_s)
-        monitor = Monitor(self._ship, state)
+        monitor = Monitor(self._ship, state, journal.of_release_1(self._data))
         stretches = sorted({day_s // _STRETCH_S for day_s in days_s if day_s + DAY_S > done_s} | {done_s // _STRETCH_S})
         rewound = done_s < store.get("done_s", 0)
         for table in ("verdicts", "days"):
@@ -137,10 +137,10 @@ class _Run:
                 store.db.execute("DELETE FROM states WHERE time_s = ?", (done_s,))
             done_s = end_s
             store.save_state(done_s, monitor.state())
-        store.put("verdicts", monitor.verdicts)
-        store.put("models", [(id_, done_s, json.dumps(fitted)) for id_, fitted in monitor.bench.fitted])
+        store.put("verdicts", monitor.output.verdicts)
+        store.put("models", [(id_, done_s, json.dumps(fitted)) for id_, fitted in monitor.output.models.items()])
         store.put("alerts", [(a.id, a.raised_s, a.cleared_s, json.dumps(asdict(a))) for a in monitor.alerts.values()])
-        for told in (monitor.verdicts, monitor.bench.fitted, monitor.alerts):
+        for told in (monitor.output.verdicts, monitor.output.models, monitor.alerts):
             told.clear()
         store.set("links", monitor.status())
         store.set("done_s", done_s)

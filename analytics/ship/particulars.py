@@ -1,9 +1,9 @@
-"""The profile's ``[ship]``, ``[fuel]``, ``[cii]`` and ``[[port]]`` sections."""
+"""The profile's ``[ship]``, ``[fuel]``, ``[alerts]``, ``[cii]`` and ``[[port]]`` sections."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from analytics.ship.curves import Curve, is_curve
 from analytics.ship.engine import Engine
@@ -119,6 +119,12 @@ class Cii(Section):
     boundaries: tuple[float, float, float, float] | None = None
 
 
+class Alerts(Section):
+    sensitivity: Annotated[Literal["quiet", "normal", "keen"], BeforeValidator(lambda word: str(word).lower())] = (
+        "normal"
+    )
+
+
 class Port(Section):
     name: str = Field(min_length=1, max_length=80)
     lat_deg: float = Field(ge=-90, le=90)
@@ -133,6 +139,7 @@ class Particulars(Section):
     ship: Ship
     engine: Engine = Field(default_factory=Engine)
     fuel: Fuel = Field(default_factory=Fuel)
+    alerts: Alerts = Field(default_factory=Alerts)
     cii: Cii = Field(default_factory=Cii)
     ports: list[Port] = Field(default_factory=list, alias="port", max_length=2000)
 

@@ -38,7 +38,7 @@ def analyse(ctx: typer.Context) -> None:
     """Bring all results up to date once, and print a summary."""
     from analytics.compliance.years import calendar_years
     from analytics.fuel.figures import add_up, figures
-    from analytics.monitor.alerts.explain import ALARMS
+    from analytics.monitor.alerts import ALARMS
     from analytics.results import queries
     from wakelog.documents.document import shown
     from wakelog.documents.labels import LABELS

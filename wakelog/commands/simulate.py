@@ -54,9 +54,9 @@ def history(
     """Write a log, its profile, and the truth that the sensors only approach."""
     from simulator.calm import calm_rows
     from simulator.faults import parse_fault
+    from simulator.fleet import SHIPS
     from simulator.history import write_history
     from simulator.profile import particulars
-    from simulator.fleet import SHIPS
     from simulator.world import simulate
 
     context: Context = ctx.obj
@@ -88,9 +88,9 @@ def live(
     """Serve NMEA and Modbus on pseudo-terminals and loopback, and write a profile that reads them."""
     from simulator.engine_room import write_tables
     from simulator.faults import parse_fault
+    from simulator.fleet import SHIPS
     from simulator.instruments import Instruments
     from simulator.profile import particulars
-    from simulator.fleet import SHIPS
     from simulator.world import simulate
     from wakelog.services import stop_on_signals
 

@@ -15,7 +15,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 
 from analytics.compliance.years import calendar_years
-from analytics.monitor.limits.model import LINKS
+from analytics.monitor.model import LINKS
 from analytics.results import journal, queries
 from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
@@ -100,9 +100,8 @@ class Api:
         from_s, row_s = max(from_s, to_s - charts.MAX_SERIES_S), watch.profile.log.period_s
         if not watch.snapshot.made_s:
             return JSONResponse({"time_utc": [], "actual": []})
-        return self._chart(
-            ("series", link, from_s, to_s), lambda store: charts.series(watch.data, store, link, from_s, to_s, row_s)
-        )
+        span = (link, from_s, to_s, row_s, moment_s(query["since"], "since") if query.get("since") else None)
+        return self._chart(("series", *span), lambda store: charts.series(watch.data, store, *span))
 
     def trends(self, request: Request) -> Response:
         from_s = period_s(request.query_params.get("from"), None)[0]

@@ -10,11 +10,12 @@ import pandas as pd
 
 from analytics.fuel.figures import figures
 from analytics.history.columns import column, per_hour
-from analytics.monitor.limits.model import UNITS
+from analytics.monitor.model import UNITS
 from analytics.results import queries
 from analytics.results.store import Store
 from analytics.ship.entries import OVERHAULS, standing_entries
 from analytics.ship.particulars import Particulars
+from analytics.stats.arrays import median
 from daq.clock import DAY_S
 from daq.log.format import iso
 from daq.log.reader import read_log
@@ -32,14 +33,28 @@ TRENDS = (
 )
 
 
-def series(data: Path, store: Store, link: str, from_s: int, to_s: int, period_s: int) -> dict[str, Any]:
+def _deviations_pct(store: Store, link: str, table: pd.DataFrame, since_s: int) -> pd.DataFrame:
+    """The actual value and its limits against the level before ``since_s``, to which the limits may not have kept."""
+    query = (
+        "SELECT actual, expected, level FROM verdicts WHERE time_s < ?1 AND link = ?2 "
+        "AND time_s >= (SELECT MAX(time_s) FROM verdicts WHERE time_s < ?1 AND link = ?2) - ?3"
+    )
+    found = store.rows(query, since_s, link, DAY_S // 2 if link == "engine" else 5 * DAY_S)
+    actual, expected, level = np.array(found, float).reshape(-1, 3).T
+    usual = table["expected"] * np.exp(median(np.log(actual / expected) + level) - table["level"])
+    return (100 * table[["actual", "lower", "upper"]].div(usual, axis=0) - 100).add_suffix("_pct")
+
+
+def series(
+    data: Path, store: Store, link: str, from_s: int, to_s: int, period_s: int, since_s: int | None = None
+) -> dict[str, Any]:
     """A link's actual value and band, with speed, wind and track, in at most _POINTS steps. A hole is null."""
     rows = read_log(data / "log", from_s, to_s)
     rows = rows[rows["flags"] != "gap"]
     step_s = max(period_s, int(np.median(rows["duration_s"])) if len(rows) else 0)
     step_s *= ceil((to_s - from_s) / step_s / _POINTS)
     times_s = np.arange(from_s // step_s * step_s, to_s, step_s)
-    judged = ("actual", "expected", "lower", "upper")
+    judged = ("actual", "expected", "lower", "upper", "level")
     query = f"SELECT time_s, {', '.join(judged)} FROM verdicts WHERE time_s >= ? AND time_s < ? AND link = ?"
     verdicts = pd.DataFrame(store.rows(query, from_s, to_s, link), columns=["start_s", *judged], dtype=float).set_index(
         "start_s"
@@ -49,9 +64,11 @@ def series(data: Path, store: Store, link: str, from_s: int, to_s: int, period_s
     )
     table["measured"] = column(rows, "shaft_power_kw") if link == "propulsion" else per_hour(rows, "me_fuel_kg")
     table = table.set_index(column(rows, "start_s")).join(verdicts)
+    if since_s is not None:
+        table = table.join(_deviations_pct(store, link, table, since_s))
     fixes = table["lon_deg"].notna()
     table.loc[fixes, "lon_deg"] = np.unwrap(table["lon_deg"][fixes], period=360)
-    table = table.groupby(table.index // step_s * step_s).mean().reindex(times_s)
+    table = table.drop(columns="level").groupby(table.index // step_s * step_s).mean().reindex(times_s)
     # In a step with verdicts, the line is the judged rows', so that it can be compared with the band.
     table["actual"] = table["actual"].fillna(table.pop("measured"))
     return {"link": link, "unit": UNITS[link], "step_s": step_s, "time_utc": [iso(t) for t in times_s.tolist()]} | {

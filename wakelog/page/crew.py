@@ -10,7 +10,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route
 
 from analytics.fuel.figures import figures
-from analytics.monitor.alerts.explain import ALARMS
+from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
 from analytics.ship.entries import SEA_FIELDS, Entry, add_entry, all_entries
 from analytics.voyages.summary import PARTS
@@ -130,8 +130,10 @@ class Crew:
     def alert(self, request: Request) -> Response:
         alert = self._alert(request)
         since_s, raised_s = parse_iso(alert["since_utc"]), parse_iso(alert["raised_utc"])
-        end_s = parse_iso(alert["cleared_utc"]) if alert["cleared_utc"] else raised_s + 3 * DAY_S
-        series = f"/api/v1/series?link={alert['link']}&from={iso(since_s - max(DAY_S, raised_s - since_s))}"
+        end_s = parse_iso(alert["cleared_utc"]) if alert["cleared_utc"] else self._watch.snapshot.done_s
+        end_s = min(end_s, raised_s + 30 * DAY_S)
+        from_s = since_s - max(DAY_S, (end_s - since_s) // 4)
+        series = f"/api/v1/series?link={alert['link']}&since={iso(since_s)}&from={iso(from_s)}"
         series += f"&to={iso(end_s + DAY_S // 2)}" if end_s + DAY_S // 2 < self._watch.snapshot.done_s else ""
         return self.show(request, "alert.html", a=alert, series=series)
 

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from analytics.history.times import spoken
-from analytics.monitor.alerts.explain import ALARMS
+from analytics.monitor.alerts import ALARMS
 from daq.log.format import parse_iso
 from wakelog.page.server import age_text
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from analytics.monitor.alerts.explain import ALARMS
+from analytics.monitor.alerts import ALARMS
 
 
 def metrics(state: dict[str, Any]) -> str:

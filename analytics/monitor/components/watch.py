@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from analytics.history.times import compact, spoken
-from analytics.monitor.alerts.explain import Alert
+from analytics.monitor.alerts import Alert
 from analytics.monitor.components import baseline as baselines
 from analytics.monitor.components import readings as r
 from analytics.monitor.components.baseline import Baseline

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytics.fuel.machinery import curve_fuel_kg_h, heating_value_kj_kg
 from analytics.history.columns import column, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
-from analytics.monitor.limits.features import AT, features
+from analytics.monitor.features import features
 from analytics.ship.entries import OVERHAULS, Entry
 from analytics.ship.hull import Hull
 from analytics.ship.particulars import Particulars
@@ -127,7 +127,7 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
     fore_m, aft_m = column(rows, "draft_fore_m"), column(rows, "draft_aft_m")
     sog_kn = over_ground_kn(rows)
     # A long row that holds a stop has a mean speed and a mean power that do not belong together.
-    steady &= ~(first_of(column(rows, "sog_kn_sd"), column(rows, "stw_kn_sd")) > 0.1 * table[:, AT["speed_kn"]])
+    steady &= ~(first_of(column(rows, "sog_kn_sd"), column(rows, "stw_kn_sd")) > 0.1 * table["speed_kn"])
     draft_m = mean_draft_m(rows)
     measured = {
         "stw_kn": column(rows, "stw_kn"),
@@ -146,9 +146,9 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
             column(rows, "depth_m") + np.nan_to_num(draft_m),
         ),
         **{name: column(rows, name) for name in _AS_LOGGED},
-        **{name: table[:, AT[name]] for name in (*WEATHER, "rough_ms", "mode", "fins")},
+        **{name: table[name] for name in (*WEATHER, "rough_ms", "mode", "fins")},
         # Logarithms, missing while a sensor is stuck; the fuel is at one heating value.
-        **{f"log_{name}": table[:, AT[name]] for name in ("power", "fuel", "rpm", "stw", "sog")},
+        **{f"log_{name}": table[name] for name in ("power", "fuel", "rpm", "stw", "sog")},
     }
     sound = ~flagged(rows, "gap") & ~flagged(rows, "clock_step")
     points = pd.DataFrame(measured).where(pd.Series(sound), axis=0)

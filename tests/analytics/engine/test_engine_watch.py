@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from analytics.monitor.components.readings import from_rows
-from analytics.monitor.limits.features import features
+from analytics.monitor.features import features
 from analytics.monitor.monitor import Monitor
 from analytics.ship.entries import Entry
 from bench import _engine_truth as truth

@@ -6,8 +6,8 @@ from pytest import approx
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
 from simulator.calm import calm_rows
-from simulator.history import rows_of
 from simulator.fleet import SHIPS
+from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 from tests.weather_support import becalmed, force_errors, study_of, true_share_pct, without_waves

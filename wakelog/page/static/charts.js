@@ -50,6 +50,13 @@ const CHARTS = {
     const measured = { ...line("actual", x, actual, "accent"), mode: actual.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
     return [[...limits, measured], { yaxis: { title: { text: unit } }, shapes: since ? [upright(since, "began ")] : [] }];
   },
+  deviation(data, since) {
+    if (!any(data.actual_pct)) return CHARTS.band(data, since);
+    const x = data.time_utc.map(utc);
+    const measured = { ...line("actual", x, data.actual_pct, "accent"), mode: data.actual_pct.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
+    const yaxis = { title: { text: "against the level before" }, ticksuffix: " %", hoverformat: "+.1f", zerolinecolor: colour("muted"), zerolinewidth: 2 };
+    return [[band(x, data.lower_pct, data.upper_pct), measured], { yaxis, shapes: [upright(since, "began ")] }];
+  },
   speed(data) {
     if (!any(data.sog_kn) && !any(data.stw_kn)) return null;
     const x = data.time_utc.map(utc);

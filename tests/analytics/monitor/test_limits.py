@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
 from analytics.results.store import Store, store_path
 from analytics.results.update import analyse
@@ -14,8 +15,8 @@ from analytics.ship.entries import Entry, add_entry
 from bench._limits import alarms, verdicts, watch
 from daq.log.format import day_files
 from simulator.faults import parse_fault
-from simulator.history import rows_of
 from simulator.fleet import SHIPS
+from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of, simulated
 from wakelog.profile import UNNAMED, Profile
@@ -50,7 +51,7 @@ def test_a_sound_ship_stays_inside_its_limits_with_no_alarm(ferry):
     table = verdicts(monitor)
     assert list(table.groupby("link")["inside"].mean()) == approx([0.95] * 3, abs=0.035) and not alarms(monitor)
     assert 5 < (table["time_s"].min() - START_S) / DAY_S < 9  # five sailing days, and the stays between
-    assert set(table["model"]) <= {id_ for id_, _ in monitor.bench.fitted}
+    assert set(table["model"]) <= set(monitor.output.models)
     assert verdicts(watch(ferry[:900], profile_of("ferry")))["link"].unique() == ["engine"]  # by its shop test
 
 
@@ -58,7 +59,7 @@ def test_changing_later_rows_changes_no_earlier_verdict(ferry):
     changed = ferry.copy()
     changed.loc[5000:, ["me_fuel_kg", "stw_kn", "true_wind_speed_ms"]] *= 1.3
     before, after = (
-        [v for v in watch(table[:6000], BARE).verdicts if v.time_s < ferry["start_s"][5000]]
+        [v for v in watch(table[:6000], BARE).output.verdicts if v[0] < ferry["start_s"][5000]]
         for table in (ferry, changed)
     )
     assert before and before == after
@@ -85,12 +86,12 @@ def test_a_fault_is_one_alert_that_names_its_cause(fault, kind, cause):
         if a.raised_s > START_S + 28 * DAY_S and (a.kind != "notice" or kind == "notice")
     ]
     assert [(a.kind, a.causes[0]) for a in raised[: 1 if kind == "notice" else None]] == [(kind, cause)]
-    assert monitor.verdicts[-1].time_s > START_S + 35 * DAY_S  # a smaller model has taken over, if need be
+    assert verdicts(monitor)["time_s"].max() > START_S + 35 * DAY_S  # a smaller model has taken over, if need be
 
 
-def test_a_hull_alarm_offers_an_unmeasured_swell_and_the_crews_entry_withdraws_it(tmp_path):
+def test_a_hull_alarm_offers_an_unmeasured_swell_and_the_crews_entries_withdraw_it(tmp_path):
     ship = profile_of("ferry")
-    simulated(tmp_path, "ferry", 31, 3, ["hull size=0.4 day=28 days=2"])
+    simulated(tmp_path, "ferry", 33, 3, ["hull size=0.4 day=28 days=4"])
 
     def hull_alarms():
         analyse(tmp_path, ship)
@@ -98,16 +99,14 @@ def test_a_hull_alarm_offers_an_unmeasured_swell_and_the_crews_entry_withdraws_i
             return [(a["cause"], a["other_cause"]) for a in queries.alerts(store) if a["kind"] == "consumption_high"]
 
     assert hull_alarms() == [("hull", "swell")]
-    add_entry(tmp_path, Entry("sea", START_S + 28 * DAY_S, 48, swell_height_m=3.5), ship.fuel, START_S)
+    for day in (28, 30):
+        add_entry(tmp_path, Entry("sea", START_S + day * DAY_S, 48, swell_height_m=3.5), ship.fuel, START_S)
     assert hull_alarms() == []
 
 
-def test_an_alert_says_how_much_becomes_the_normal_and_a_further_step_is_new():
-    table = rows("ferry", 30, "extra_fuel day=18 size=0.1", "extra_fuel day=25 size=0.11")
-    first, second = alarms(watch(table, profile_of("ferry")))
-    assert first.outcome == "became the new normal" and second.raised_s - START_S < 25.75 * DAY_S
-    assert (first.figures["deviation_pct"], second.figures["deviation_pct"]) == approx((10, 10), abs=2.5)
-    assert all(words in first.message for words in ("% above expected since", "t of CO2", "USD", "Check"))
+@pytest.mark.parametrize("ship", ["ferry", "bulker"])
+def test_a_swell_alone_raises_no_alarm(ship):
+    assert not alarms(watch(rows(ship, 24, "swell day=17 days=2 size=3", period_s=3600), BARE), ALARMS)
 
 
 def test_speed_and_fuel_alone_are_enough_and_so_are_noon_rows():
@@ -133,7 +132,7 @@ def test_constant_or_missing_input_cannot_be_judged(value, period_s):
         }
     )
     monitor = watch(table, BARE)
-    assert not alarms(monitor) and all(v.time_s < START_S + 3600 for v in monitor.verdicts)
+    assert not alarms(monitor) and not monitor.output.verdicts
     assert {link["state"] for link in monitor.status().values()} == {"cannot judge"}
 
 

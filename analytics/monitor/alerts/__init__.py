@@ -1,3 +1,0 @@
-"""From deviations to alerts that say why."""
-
-__all__: list[str] = []

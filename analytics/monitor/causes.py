@@ -1,0 +1,104 @@
+"""A finding's likely cause, from how the other links and sensors moved with it, and whether it asks for action."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.monitor import changeover, drift
+from analytics.monitor.findings import Finding
+from analytics.monitor.link import Link
+from analytics.stats.arrays import median, robust_sd
+
+_SWELL_S = 58 * 3600  # few swells last longer, for a ship that moves
+_BY_LOADING = 0.35  # laden against ballast, at one speed
+_CALL_S = 8 * 3600  # long enough to work cargo
+_NOTABLE_FALL, _ALARMING_FALL = 0.045, 0.085  # better fuel alone gives some per cent
+_FAILED_METER = 0.15  # when such a fall is undone, the meter has been mended
+_RETURN_S = 30 * 86400
+
+
+class Diagnosis(NamedTuple):
+    kind: str | None  # of alert; None if it is worth none
+    causes: list[str]  # likeliest first
+    doubt: str = ""
+
+
+def _moved(link: Link, finding: Finding) -> float:
+    """How far another link has moved, as a share of the finding."""
+    if link.filter is None:
+        return np.nan
+    return (
+        median(link.filter.model.residuals(finding.recent)) - median(link.filter.model.residuals(finding.usual))
+    ) / finding.size
+
+
+def _change(values: tuple[np.ndarray, np.ndarray]) -> float:
+    return median(values[0]) - median(values[1])
+
+
+def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
+    engine, ship, rise = links["engine"], links["ship"].filter, finding.size > 0
+    earlier = [step for step in engine.steps if step.end_s <= finding.onset_s]
+    if changeover.fits(finding, engine, hours):
+        return Diagnosis("notice", ["fuel_change", "engine" if rise else "flow_meter"])
+    causes = ["engine", "flow_meter"] if rise else ["flow_meter", "engine"]
+    kind = "consumption_high" if rise else "consumption_low"
+    if not rise and -finding.size < _ALARMING_FALL:
+        return Diagnosis("notice" if -finding.size >= _NOTABLE_FALL else None, causes[::-1])
+    fall = earlier[-1].size if earlier and earlier[-1].end_s > finding.onset_s - _RETURN_S else 0.0
+    if fall <= -_FAILED_METER and abs(finding.size + fall) < 0.2 * finding.size:
+        return Diagnosis("notice", causes[::-1], "That is the level before the last fall.")
+    # A torque meter that reads low makes the engine look worse and the hull better, by the same share.
+    # The hull's own errors are some per cent, so only a step well beyond them can show that.
+    if ship and engine.filter and "power" in engine.filter.model.terms:
+        beyond = abs(finding.size) > 2.5 * np.sqrt(ship.variances[:3].sum())
+        if beyond and -1.4 < _moved(links["propulsion"], finding) < -0.7 and abs(_moved(links["ship"], finding)) < 0.3:
+            return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
+    return Diagnosis(kind, causes, "Only a tank sounding can tell these two apart.")
+
+
+def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
+    filter_, (recent, usual), size = links[finding.link].filter, (finding.recent, finding.usual), finding.size
+    assert filter_
+    speed, exponent = filter_.model.terms[0], filter_.model.coefficients[0]
+    log_over_gps = _change((recent["stw"] - recent["sog"], usual["stw"] - usual["sog"]))
+    by_log = -exponent * log_over_gps / size if speed == "stw" else np.nan
+    # Weather, current and cargo take speed away at much the same power. A fault adds fuel at the same speed.
+    by_speed = -exponent * _change((recent[speed], usual[speed])) / size
+    blind = [what for what, name in (("wind", "wind_ms"), ("draft", "draft")) if np.isnan(median(recent[name]))]
+    longest_stop_s = np.diff(np.r_[usual["time_s"][len(usual) // 2 :], recent["time_s"]]).max()
+    if "draft" in blind and abs(size) < _BY_LOADING and longest_stop_s > _CALL_S + 3600 * recent["hours"].max():
+        doubt = "The ship has lain still, and with no draft measured wakelog cannot tell which."
+        return Diagnosis("notice", ["loading", "hull"], doubt)
+    if blind and (by_speed > 0.3 or abs(size) < 0.2 or finding.link == "propulsion"):
+        causes = dict.fromkeys(["weather" if "wind" in blind else "loading", "hull" if size > 0 else "loading"])
+        return Diagnosis("notice", list(causes), f"With no {' or '.join(blind)} measured, wakelog cannot tell which.")
+    if by_log > 0.6 and abs(log_over_gps) > 2 * robust_sd(
+        usual["stw"] - usual["sog"] - median(usual["stw"] - usual["sog"])
+    ):
+        return Diagnosis(
+            "sensor", ["speed_log", "hull"], "The log and the GPS have moved apart; a current does that too."
+        )
+    if finding.link == "ship" and links["engine"].filter is None and (size < 0 or by_speed <= 0.5):
+        causes_of_fuel = ["engine", "hull"] if size > 0 else ["flow_meter", "hull"]
+        doubt = "With neither power nor rpm measured, wakelog cannot tell which."
+        return Diagnosis("consumption_high" if size > 0 else "consumption_low", causes_of_fuel, doubt)
+    if size < 0:
+        return Diagnosis("notice", ["hull", "speed_log"])
+    if speed == "sog" and size < 0.2:
+        return Diagnosis("notice", ["hull", "weather"], "With no speed log, a current looks the same.")
+    if np.isnan(median(recent["wave_m"])) and finding.pattern == "step":
+        if recent["time_s"][-1] - finding.onset_s < _SWELL_S:
+            return Diagnosis("notice", ["swell", "hull"], "If it outlasts a swell, an alarm will follow.")
+        doubt = "No waves are measured: if a heavy swell has run all this time, enter it in the Logbook."
+        return Diagnosis("consumption_high", ["hull", "swell"], doubt)
+    return Diagnosis("consumption_high", ["hull", "speed_log"])
+
+
+def diagnose(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
+    if finding.of_baseline and finding.size < drift.NOTABLE[finding.link]:
+        return Diagnosis(None, [])
+    diagnosis = _of_engine(finding, links, hours) if finding.link == "engine" else _of_hull(finding, links)
+    if finding.of_baseline and finding.size < drift.ALARMING[finding.link]:
+        return diagnosis._replace(kind="notice")
+    return diagnosis
