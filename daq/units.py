@@ -64,6 +64,14 @@ def _plain(unit: str) -> str:
     return re.sub(r"[\s·.*]", "", unit.lower()).replace("³", "3").replace("²", "2").replace("º", "°")
 
 
+def quantity(unit: str) -> str | None:
+    """What a unit measures. A flow is named after its amount."""
+    amount, _, per = _plain(unit).partition("/")
+    if per in _PER_S and (kind := quantity(amount)) in ("mass", "volume"):
+        return kind
+    return next((kind for kind, sizes in _SIZES.items() if _plain(unit) in sizes), None)
+
+
 def conversion(unit: str | None, channel: Channel) -> Conversion:
     """How to bring ``unit`` to the channel's own. Raises ValueError if it measures something else."""
     own = _plain(channel.unit)

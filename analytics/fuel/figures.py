@@ -107,6 +107,8 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         remarks.append(f"{sums['bridged_nm']:.0f} nm were sailed without GPS, and are estimated")
     if out["fuel_basis"] == "meter and power" and sums.get("from_power_kg", 0) >= 50:
         remarks.append(f"{sums.get('from_power_kg', 0) / 1000:.1f} t are worked out from power")
+    if sums.get("spread_kg", 0) >= 50:
+        remarks.append(f"{sums['spread_kg'] / 1000:.1f} t are shared out by time from longer records")
     if sums.get("assumed_kg"):
         remarks.append("fuel is assumed to be HFO")
     return out | {"remarks": "; ".join(remarks) or None}

@@ -76,6 +76,7 @@ class Ledger:
                 kg, seconds = first_of(kg, curve_kg_h * duration_s / 3600), np.where(from_power, duration_s, seconds)
                 c["from_power_s"], c["from_power_kg"] = duration_s * from_power, kg * from_power
             c[f"{consumer}_kg"], c[f"{consumer}_s"] = kg, seconds
+            c["spread_kg"] = c.get("spread_kg", 0.0) + np.nan_to_num(kg) * flagged(rows, f"spread:{consumer}_fuel_kg")
             for name, share in fuel_types(rows, ship, entries, consumer).items():
                 burnt_kg, fuel = np.nan_to_num(kg) * share, types[name or "HFO"]
                 key = f"{consumer}_kg.{name or 'HFO'}"
@@ -91,7 +92,7 @@ class Ledger:
         c["paired_me_kg"], c["paired_kg"] = c["me_kg"] * both, all_kg * both
         cargo = [entry for entry in entries if entry.kind == "cargo"]
         at = np.searchsorted([entry.time_s for entry in cargo], self._end_s, "left")
-        cargo_t = np.array([np.nan, *(entry.amount for entry in cargo)], float)[at]
+        cargo_t = first_of(column(rows, "cargo_t"), np.array([np.nan, *(entry.amount for entry in cargo)], float)[at])
         c["cargo_t_nm"], c["cargo_co2_kg"] = cargo_t * c["paired_nm"], c["paired_co2_kg"] * ~np.isnan(cargo_t)
         c["cargo_known_nm"] = c["paired_nm"] * ~np.isnan(cargo_t)
         share, co2e_kg = column(rows, "ets_share"), co2_kg + other_kg * (self._start_s >= ets.OTHER_GASES_FROM_S)

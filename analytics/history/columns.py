@@ -1,5 +1,7 @@
 """A table of rows as arrays: columns that may be absent, and the stand-ins that every analysis takes for them."""
 
+from urllib.parse import unquote
+
 import numpy as np
 import pandas as pd
 
@@ -38,7 +40,17 @@ def per_hour(rows: pd.DataFrame, amount: str) -> np.ndarray:
     seconds = covered_s(rows, amount)
     sound = (seconds >= 0.4 * column(rows, "duration_s")) & ~flagged(rows, "gap")
     sound &= ~flagged(rows, f"catchup:{amount}") & ~flagged(rows, f"reset:{amount}")
+    sound &= ~flagged(rows, f"spread:{amount}")
     return column(rows, amount) * 3600 / np.where(sound, seconds, np.nan)
+
+
+def flag_values(rows: pd.DataFrame, flag: str) -> np.ndarray:
+    """For a flag such as ``from:``, the name after it in each row; else None."""
+    codes, distinct = pd.factorize(rows["flags"])
+    names = [
+        next((unquote(word[len(flag) :]) for word in text.split() if word.startswith(flag)), None) for text in distinct
+    ]
+    return np.array(names, object)[codes]
 
 
 def ends_s(rows: pd.DataFrame) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What has changed in the log and its side tables since they were last analysed."""
+"""What has changed in the log, its fills and its side tables since they were last analysed."""
 
 import os
 import zlib
@@ -7,7 +7,7 @@ from math import inf
 from pathlib import Path
 
 from analytics.results.store import Store
-from daq.log.format import file_names, parse_iso, years
+from daq.log.format import FILLS, file_names, parse_iso, years
 from daq.log.side import side_tables
 
 
@@ -27,16 +27,16 @@ def _day_s(name: str) -> int:
 def find_changes(log: Path, store: Store) -> Changes:
     known = {name: rest for name, *rest in store.rows("SELECT name, size, modified_ns, crc FROM files")}
     changes = Changes()
-    for year, name in [(y, n) for y in years(log) for n in file_names(log, y)]:
+    for folder, year, name in [(f, y, n) for f in (log, log / FILLS) for y in years(f) for n in file_names(f, y)]:
         try:
-            day_s, status = _day_s(name), os.stat(f"{log}/{year}/{name}")
+            day_s, status = _day_s(name), os.stat(f"{folder}/{year}/{name}")
         except (ValueError, OSError):
             continue
         changes.days_s.append(day_s)
         size, modified_ns, crc = known.pop(name, (0, 0, 0))
         if (status.st_size, status.st_mtime_ns) == (size, modified_ns):
             continue
-        path = log / year / name
+        path = folder / year / name
         content = path.read_bytes() if os.access(path, os.R_OK) else b""
         changes.seen.append((path.name, len(content), status.st_mtime_ns, zlib.crc32(content)))
         if zlib.crc32(content[:size]) != crc:

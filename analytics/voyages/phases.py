@@ -12,6 +12,8 @@ The ship is always in one of two states, *stopped* or *moving*. What a stop was 
 | of 15 minutes or more, with no position to say otherwise        | a call     | ends           |
 | any other (a lock, a pilot)                                     | waiting    | goes on        |
 
+Noon reports that name their own departures, arrivals and ports overrule all this: see daq/tables/reports.py.
+
 A short, slow move between two calls is a shift of berth, and belongs to the stay. The live loop runs this
 same function on the rows since the last call, so it ends with the answer that a run from scratch gives.
 """
@@ -21,7 +23,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from analytics.history.columns import column, ends_s, first_of, flagged, per_hour
+from analytics.history.columns import column, ends_s, first_of, flag_values, flagged, per_hour
 from analytics.ship.particulars import Port
 from analytics.voyages.ports import own_port
 from daq.geo import rhumb
@@ -85,6 +87,11 @@ class Track:
                 speed[b] = miles / (self.end_s[b] - self.end_s[a]) * 3600
         moving = np.where(self._engine_off, speed >= _STILL_ENGINE_OFF_KN, speed >= _STILL_KN) | jumped
         state = np.where(np.isnan(speed), np.where(np.isnan(engine), np.nan, engine >= 1), moving)
+        self.under_way, self._at_berth = flagged(rows, "under_way"), flagged(rows, "at_berth")
+        self.from_port, self.to_port = flag_values(rows, "from:"), flag_values(rows, "to:")
+        self.departs, self.arrives = flagged(rows, "departs"), flagged(rows, "arrives")
+        self._lies_still = self.under_way & (state == 0)
+        state = np.where(self.under_way | self._at_berth, self.under_way, state)
         self.known = ~np.isnan(state) & ~flagged(rows, "gap")
         self.moving = _carry_forward(np.where(self.known, state, np.nan)) > 0
         self.speed = np.nan_to_num(_carry_forward(speed), nan=1.0) * self.moving
@@ -121,8 +128,18 @@ class Track:
         inward, outward = (rhumb(*here, *end)[1] for end in ends)
         return abs((inward - outward + 180) % 360 - 180) < 80
 
+    def unseen_calls(self, first: int, stop: int) -> list[int]:
+        """The rows before which a reported voyage ends and the next begins, with no row at the berth between."""
+        here, before = slice(first + 1, stop), slice(first, stop - 1)
+        named = self.from_port.astype(bool)
+        new_port = named[here] & named[before] & (self.from_port[here] != self.from_port[before])
+        between = (self.departs[here] | self.arrives[before] | new_port) & self.moving[here] & self.moving[before]
+        return (first + 1 + np.flatnonzero(between)).tolist()
+
     def kind_of_stop(self, first: int, stop: int) -> tuple[str, bool]:
         """One line of the table above, and whether it is certain yet."""
+        if first == stop or self._at_berth[first:stop].any():
+            return "berth", True
         length_s, ongoing = self.end_s[stop - 1] - self.start_s[first], stop == len(self.speed)
         drafts = self._draft[first:stop][~np.isnan(self._draft[first:stop])]
         if (
@@ -144,6 +161,8 @@ class Track:
 
     def is_shift(self, cycle: Cycle) -> bool:
         first, stop = cycle.departure, cycle.arrival
+        if self.under_way[first:stop].any():
+            return False
         miles, top_kn = self._run_nm[stop] - self._run_nm[first], self.speed[first:stop].max()
         ports = [own_port(*self.position(*span), self._ports) for span in ((first - 1, stop), (stop - 1, stop + 1))]
         if self._jumped[first:stop].any() or (all(ports) and ports[0] != ports[1]):
@@ -156,6 +175,7 @@ class Track:
         first, stop = cycle.departure, cycle.arrival
         labels, speed = activity[first:stop], self.speed[first:stop]
         labels[self.moving[first:stop] & self._engine_off[first:stop] & (speed < 3)] = "drifting"
+        labels[self._lies_still[first:stop]] = "waiting"
         free = labels == ""
         if not free.any():
             return
@@ -198,9 +218,10 @@ def split(track: Track, starts_in_port: bool) -> tuple[list[Cycle], np.ndarray]:
 
 
 def _split_part(track: Track, first: int, stop: int, in_port: bool, activity: np.ndarray) -> list[Cycle]:
-    cycles = [Cycle(first, first, stop, left_port=False)]
-    for a, b in _runs(~track.moving[first:stop]):
-        a, b, cycle = a + first, b + first, cycles[-1]
+    cycles = [Cycle(first, first, stop, left_port=bool(track.departs[first] or (in_port and track.under_way[first])))]
+    stops = [(a + first, b + first) for a, b in _runs(~track.moving[first:stop])]
+    for a, b in sorted(stops + [(at, at) for at in track.unseen_calls(first, stop)]):
+        cycle = cycles[-1]
         kind, certain = track.kind_of_stop(a, b)
         if a == first and (in_port or kind == "waiting"):
             kind = "berth"
@@ -214,6 +235,8 @@ def _split_part(track: Track, first: int, stop: int, in_port: bool, activity: np
         else:
             cycle.arrived, cycle.certain = True, certain
             cycles.append(Cycle(a, b, stop, left_port=True))
+    if track.arrives[stop - 1]:
+        cycles[-1].arrived = cycles[-1].certain = True
     for cycle in cycles:
         track.label(cycle, activity)
     return cycles

@@ -57,3 +57,20 @@ def place_of(lat_deg: float, lon_deg: float, ports: list[Port]) -> Place:
         return nearest
     country = nearest.country if miles.min() <= _COUNTRY_WITHIN_NM else None
     return Place(own.name if own else position_text(lat_deg, lon_deg), None, country)
+
+
+def place_named(name: str, lat_deg: float, lon_deg: float, ports: list[Port]) -> Place:
+    """A port as a report names it, or gives its UN/LOCODE. Of several with one name, the position picks the nearest."""
+    wanted, code = name.casefold(), name.upper().replace(" ", "")
+    for own in ports:
+        if own.locode and (own.name.casefold() == wanted or own.locode == code):
+            return Place(own.name, own.locode, own.locode[:2])
+    positions, places = _world()
+    found = [at for at, place in enumerate(places) if (place.name or "").casefold() == wanted]
+    if not found and name.isupper() and (coded := [place for place in places if place.locode == code]):
+        return coded[0]
+    if len(found) > 1 and not np.isnan(lat_deg + lon_deg):
+        found = [min(found, key=lambda at: rhumb(lat_deg, lon_deg, *positions[at])[0])]
+    if len({places[at].locode for at in found}) == 1:
+        return Place(name, places[found[0]].locode, places[found[0]].country)
+    return Place(name, None, place_of(lat_deg, lon_deg, ports).country)

@@ -13,7 +13,7 @@ from analytics.history.times import compact
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import Cycle, Track
-from analytics.voyages.ports import Place, place_of
+from analytics.voyages.ports import Place, place_named, place_of
 from daq.log.format import iso
 
 Voyage = dict[str, Any]
@@ -33,11 +33,16 @@ def displacement_t(draft_m: float, trim_m: float, hydrostatics: list[list[float]
 def ends(track: Track, cycle: Cycle, ship: Particulars) -> tuple[Place, Place]:
     """Where the stay was, and where the voyage ended."""
     stay = track.position(cycle.stay, cycle.departure, last=True)
-    end = track.position(cycle.arrival, cycle.arrival + 24)
-    nowhere = Place()
-    return place_of(*stay, ship.ports) if cycle.left_port else nowhere, place_of(
-        *end, ship.ports
-    ) if cycle.arrived else nowhere
+    # A report of arrival is made at the berth, and the next may be a day out.
+    end = track.position(cycle.arrival - track.under_way[cycle.arrival - 1], cycle.arrival + 24)
+    left = [name for name in track.from_port[cycle.departure : cycle.arrival] if name]
+    reached = [name for name in track.to_port[cycle.departure : cycle.arrival] if name]
+    start = (
+        place_named(left[0], *stay, ship.ports) if left else place_of(*stay, ship.ports) if cycle.left_port else Place()
+    )
+    if not cycle.arrived:
+        return start, Place()
+    return start, place_named(reached[-1], *end, ship.ports) if reached else place_of(*end, ship.ports)
 
 
 def ets_shares(places: tuple[Place, Place]) -> tuple[float | None, float | None]:
@@ -75,7 +80,13 @@ def describe(
         if not np.isnan(draft).all():
             trims = (aft - fore)[~np.isnan(aft - fore)]
             readings.append((np.nanmean(draft), trims.mean() if len(trims) else np.nan))
+    sailed = rows.iloc[cycle.departure : cycle.arrival]
+    reported = bool(track.under_way[cycle.departure : cycle.arrival].any())
+    if reported and "draft_mean_m" in sailed and sailed["draft_mean_m"].notna().any():  # reports repeat it from port
+        trims = pd.Series(column(sailed, "draft_aft_m") - column(sailed, "draft_fore_m"))
+        readings = [(sailed["draft_mean_m"].mean(), trims.mean())]
     tonnes = [t for draft, trim in readings if (t := displacement_t(draft, trim, ship.ship.hydrostatics)) is not None]
+    tonnes = tonnes or pd.Series(column(sailed, "displacement_t")).dropna().tolist()
     trims_m = [trim for _, trim in readings if not np.isnan(trim)]
     # Fin hours are often entered after arrival, so an entry counts until the next departure.
     later = np.flatnonzero(~np.isin(activity[cycle.arrival :], ("berth", "shift")))
@@ -87,7 +98,8 @@ def describe(
         "left_port": cycle.left_port,
         "arrived": cycle.arrived,
         "certain": cycle.certain,
-        "coarse": bool(np.median((track.end_s - track.start_s)[cycle.departure : cycle.arrival]) >= _COARSE_S),
+        "coarse": not reported
+        and bool(np.median((track.end_s - track.start_s)[cycle.departure : cycle.arrival]) >= _COARSE_S),
         "from_port": places[0].name,
         "from_locode": places[0].locode,
         "to_port": places[1].name,

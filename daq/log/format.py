@@ -18,6 +18,9 @@ VERSION = 1
 COVERED = "covered_s."  # + an amount: the seconds that the amount stands for
 HEARD = "heard."  # + a source: the share of the row in which it was heard
 TEXT_COLUMNS = ("clock", "flags")
+REPORTED_FLAGS = ("at_berth", "under_way", "departs", "arrives", "from:", "to:")  # a voyage, as noon reports tell it
+FILL_VERSION = 1
+FILLS = "fill"  # a folder of the log's own form, whose lines add columns to the rows of the same time
 _FILE_NAME = re.compile(r"\d{4}-(0\d|1[0-2])-[0-3]\d_.*\.csv")
 _ORDER = {name: place for place, name in enumerate(CATALOGUE)}
 
@@ -112,6 +115,9 @@ def free_name(folder: Path, start_s: int) -> Path:
 
 
 def check_version(folder: Path, *, create: bool = False) -> None:
+    fills = read_json(folder / FILLS / "format.json")
+    if isinstance(fills, dict) and fills.get("version", FILL_VERSION) > FILL_VERSION:
+        raise InputError(f"{folder / FILLS}: was written by a newer wakelog (format {fills['version']}). Upgrade.")
     marker = folder / "format.json"
     found = read_json(marker)
     if isinstance(found, dict) and found.get("version", VERSION) > VERSION:

@@ -9,13 +9,57 @@ import numpy as np
 import pandas as pd
 
 from daq.errors import InputError
-from daq.log.format import TEXT_COLUMNS, check_version, files_between, iso
+from daq.log.format import COVERED, FILLS, TEXT_COLUMNS, check_version, files_between, iso
 
 Complain = Callable[[str], None]
 
 
 def read_files(paths: Iterable[Path], complain: Complain = lambda _: None) -> pd.DataFrame:
-    """Rows in time order, with ``start_s`` for ``time_utc``. What cannot be read is named and skipped."""
+    """Rows in time order, with ``start_s`` for ``time_utc``, and with what later imports have filled in.
+
+    What cannot be read is named and skipped.
+    """
+    paths = list(paths)
+    rows = read_lines(paths, complain).drop_duplicates("start_s").reset_index(drop=True)
+    fills = fill_files(paths)
+    return _with_fills(rows, read_lines(fills, complain)) if fills else rows
+
+
+def fill_files(paths: list[Path]) -> list[Path]:
+    """Those of these log files' days."""
+    if not paths or not (folder := paths[0].parent.parent / FILLS).exists():
+        return []
+    days = {path.name[:10] for path in paths}
+    return [path for path in files_between(folder, min(days), max(days)) if path.name[:10] in days]
+
+
+def _with_fills(rows: pd.DataFrame, fills: pd.DataFrame) -> pd.DataFrame:
+    times = ["start_s", "duration_s"]
+    at = pd.MultiIndex.from_frame(rows[times]).get_indexer(pd.MultiIndex.from_frame(fills[times]))
+    fills, at = fills[at >= 0], at[at >= 0]
+    columns = {}
+    for name in fills.columns.drop([*times, *TEXT_COLUMNS]):
+        values = rows[name].to_numpy(float, copy=True) if name in rows else np.full(len(rows), np.nan)
+        # The seconds go with their amount, which the row lacked.
+        wanted = fills[name].notna().to_numpy() & (np.isnan(values[at]) | name.startswith(COVERED))
+        values[at[wanted]] = fills[name].to_numpy()[wanted]
+        columns[name] = values
+    flags = rows["flags"].to_numpy(object, copy=True)
+    np.add.at(flags, at, " " + fills["flags"].to_numpy(object))
+    codes, distinct = pd.factorize(flags)
+    return rows.assign(**columns, flags=np.array([tidy_flags(text) for text in distinct], object)[codes])
+
+
+def tidy_flags(text: str) -> str:
+    return " ".join(sorted(set(text.split())))
+
+
+def no_rows() -> pd.DataFrame:
+    return pd.DataFrame({"start_s": [], "duration_s": []}, dtype="int64").assign(clock="", flags="")
+
+
+def read_lines(paths: list[Path], complain: Complain) -> pd.DataFrame:
+    """Just what these files hold, in time order."""
     alike: dict[bytes, list[tuple[Path, bytes]]] = {}
     frames = []
     for path in paths:
@@ -40,9 +84,9 @@ def read_files(paths: Iterable[Path], complain: Complain = lambda _: None) -> pd
             frames.append(_read_resaved(path, complain) if alone is None else alone)
     frames = [frame for frame in frames if len(frame)]
     if not frames:
-        return pd.DataFrame({"start_s": [], "duration_s": []}, dtype="int64").assign(clock="", flags="")
+        return no_rows()
     rows = pd.concat(frames, ignore_index=True).sort_values("start_s", kind="stable")
-    rows = rows.astype({"start_s": "int64", "duration_s": "int64"}).drop_duplicates("start_s")
+    rows = rows.astype({"start_s": "int64", "duration_s": "int64"})
     for name in TEXT_COLUMNS:
         rows[name] = rows[name].fillna("") if name in rows else ""
     return rows.reset_index(drop=True)

@@ -67,7 +67,8 @@ class LogWriter:
             set_aside_torn_tail(path)
             lines = path.read_text("utf-8", "replace").splitlines() if path.exists() else []
             columns = lines[0].split(",")[2:-2] if lines else []
-            if lines and fmt.header(columns) == lines[0] + "\n":  # else a spreadsheet has saved it
+            # Not if a spreadsheet has saved it; nor an import's, which may be taken back.
+            if lines and fmt.header(columns) == lines[0] + "\n" and ",import," not in lines[-1]:
                 try:
                     self._end_s = fmt.parse_iso(lines[-1].partition(",")[0]) + 1 if lines[1:] else 0
                 except ValueError:

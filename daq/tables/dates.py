@@ -1,6 +1,8 @@
 """Cells to times, in the spellings that people use. A date that reads two ways is asked about."""
 
+import calendar
 import re
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from functools import cache
 
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from daq.clock import DAY_S
-from daq.errors import InputError, suggest
+from daq.errors import InputError
 from daq.tables.mapping import TimeMap
 from daq.tables.sheet import Sheet
 
@@ -16,11 +18,31 @@ _EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH_DAYS = 25569
 _EARLIEST_S, _LATEST_S = 315532800, 4102444800  # 1980 and 2100
 _MONTHS = {name: n for n, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}
+_MONTH_WORDS = {*_MONTHS, "sept", *(name.lower() for name in calendar.month_name[1:])}
+_MONTHS |= {
+    "mrz": 3,
+    "mrt": 3,
+    "abr": 4,
+    "mai": 5,
+    "mei": 5,
+    "maj": 5,
+    "ago": 8,
+    "okt": 10,
+    "dez": 12,
+    "des": 12,
+    "dic": 12,
+}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
+_MANY = 2000
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sT_,]))(\d{1,2})[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?\s*"
     r"(z|utc|gmt|lt)?\s*([+-]\d\d:?(?:\d\d)?)?$",
     re.I,
 )
+
+
+class DayOrMonth(InputError):
+    """A table's dates read both ways."""
 
 
 def _clock(found: re.Match[str]) -> tuple[float, float]:
@@ -63,11 +85,16 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def _from_numbers(values: np.ndarray) -> np.ndarray:
-    """A spreadsheet's day count, YYYYMMDD, or seconds or milliseconds since 1970."""
-    compact = (values > 19_800_000) & (values < 21_000_000)
+    """A spreadsheet's day count, YYYYMMDD with or without HHMM[SS], or time since 1970 in s, ms, µs or ns."""
     seconds = np.where(values < 1e5, np.round((values - _EXCEL_EPOCH_DAYS) * DAY_S), values)
-    seconds[compact] = [_readings(f"{value:.0f}").get("ymd", np.nan) for value in values[compact]]
-    return np.where(values > 1e11, values / 1000, seconds)
+    for per_s in (1e3, 1e6, 1e9):
+        seconds = np.where(values > 1e8 * per_s, values / per_s, seconds)
+    for digits, spelling in ((8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+        compact = (values > 1.98 * 10 ** (digits - 1)) & (values < 2.1 * 10 ** (digits - 1))
+        if compact.any():
+            texts = pd.Series(values[compact].astype("int64").astype(str))
+            seconds[compact] = _seconds(pd.to_datetime(texts, format=spelling, errors="coerce"))
+    return seconds
 
 
 def _seconds(moments: pd.Series) -> np.ndarray:
@@ -78,14 +105,28 @@ def _parse(sheet: Sheet, cells: pd.Series, order: str | None) -> tuple[np.ndarra
     """The clock's reading as seconds, and each cell's own zone offset, NaN where it has none."""
     no_zone = np.full(len(cells), np.nan)
     if pd.api.types.is_datetime64_any_dtype(cells):
-        return np.round(_seconds(cells), 1), no_zone
+        return np.round(_seconds(cells), 1), no_zone if cells.dt.tz is None else np.zeros(len(cells))
     if pd.api.types.is_numeric_dtype(cells):
         return _from_numbers(cells.to_numpy(float)), no_zone
-    plain = re.fullmatch(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(Z?)", str(cells.iloc[0]))
-    if plain:  # the common case, at C speed
-        moments = pd.to_datetime(cells, format=f"%Y-%m-%d{plain[1]}%H:%M:%S{plain[2] and '%z'}", errors="coerce")
-        if not moments.isna().any():
-            return _seconds(moments), np.zeros(len(cells)) if plain[2] else no_zone
+    first = cells.iloc[0]
+    if isinstance(first, str) and (plain := _ISO.fullmatch(first)):  # the common case, at C speed
+        with suppress(ValueError):
+            if plain[1] == "Z":  # which is ten times as fast without its zone
+                naive = pd.Series(
+                    [cell[:-1] if cell[-1] == "Z" else "?" for cell in cells.fillna("?").astype(str).tolist()]
+                )
+                return _seconds(pd.to_datetime(naive, format="ISO8601")), np.zeros(len(cells))
+            moments = pd.to_datetime(cells, format="ISO8601")
+            return _seconds(moments), np.zeros(len(cells)) if plain[1] else no_zone
+    if len(cells) > _MANY and isinstance(first, str) and re.fullmatch(r"\S{6,11}[ T]\d\d?:\d\d.*", first):
+        # Far fewer days and times of day than stamps need reading.
+        between = " " if " " in first[:12] else "T"
+        texts = cells.fillna("").astype(str).tolist()
+        days = pd.Series([text.partition(between)[0] for text in texts], cells.index, object)
+        of_day_s, offsets = _times_of_day(
+            pd.Series([text.partition(between)[2] or "0:00" for text in texts], dtype=object)
+        )
+        return _parse(sheet, days, order)[0] + of_day_s, offsets
 
     codes, distinct = pd.factorize(cells)
     seconds, offsets = np.full(len(distinct) + 1, np.nan), np.full(len(distinct) + 1, np.nan)
@@ -94,7 +135,8 @@ def _parse(sheet: Sheet, cells: pd.Series, order: str | None) -> tuple[np.ndarra
         text = (cell.isoformat(" ") if isinstance(cell, datetime) else str(cell)).strip().lstrip("'")[:80]
         text = re.sub(r"^(\d{8})T?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", text)
         text = re.sub(r" (\d{1,2})\.(\d\d)(?:\.(\d\d))?$", lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
-        if re.fullmatch(r"\d{5,13}([.,]\d+)?", text):
+        text = re.sub(r"(?<=\d{4}) (\d\d)(\d\d) ?(z|utc|lt|hrs)?$", r" \1:\2", text, flags=re.I)
+        if re.fullmatch(r"\d{5,19}([.,]\d+)?", text):
             seconds[at] = _from_numbers(np.array([float(text.replace(",", "."))]))[0]
             continue
         found = _CLOCK.search(text)
@@ -114,7 +156,7 @@ def _order(sheet: Sheet, cells: pd.Series, readings: dict[str, dict[str, float]]
     for text, ways in readings.items():
         if ways.get("dmy") != ways.get("mdy") and "." not in text:  # with dots, the day always comes first
             line = cells.index[cells.astype(str).str.contains(text.strip(), regex=False)][0]
-            raise InputError(
+            raise DayOrMonth(
                 f"{sheet.path}, line {line}: does {text.strip()!r} start with the day or the month? "
                 'Say order = "dmy" or order = "mdy" under [time] in the map.'
             )
@@ -129,27 +171,84 @@ def _time_of_day(cell: object) -> tuple[float, float]:
     text = str(cell).strip()
     if re.fullmatch(r"0[.,]\d+(e-\d+)?", text):  # a spreadsheet's share of a day
         return round(float(text.replace(",", ".")) * DAY_S), np.nan
-    if found := re.fullmatch(r"(\d{1,4})(?:\.0)?", text):  # 0830
+    if found := re.fullmatch(r"(\d{1,4})(?:\.0)? ?(?:z|utc|lt|hrs|h)?", text, re.I):  # 0830
         text = f"{int(found[1]) // 100}:{int(found[1]) % 100:02}"
     found = _CLOCK.search(text.replace(".", ":", 2) if ":" not in text else text)
     return _clock(found) if found else (np.nan, np.nan)
 
 
+def _times_of_day(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    if pd.api.types.is_numeric_dtype(cells) and (cells.dropna() % 1 == 0).all():
+        if cells.max() <= 24:
+            cells = cells * 100  # whole hours
+        elif cells.max() > 2400:
+            cells = cells.map(lambda n: f"{n // 10000:.0f}:{n // 100 % 100:02.0f}:{n % 100:02.0f}")
+    elif pd.api.types.is_numeric_dtype(cells) and cells.max() > 1:  # 12.30, or 12.5 for the same time
+        decimal = (cells % 1 > 0.595).any()
+        cells = cells.map(lambda n: f"{n // 1:.0f}:{n % 1 * (60 if decimal else 100):02.0f}")
+    codes, distinct = pd.factorize(cells)
+    of_day_s, offsets = np.array([*map(_time_of_day, distinct), (np.nan, np.nan)]).T
+    return of_day_s[codes], offsets[codes]
+
+
+def _numbers(sheet: Sheet, names: list[str]) -> pd.Series:
+    cells = sheet.cells[sheet.need(names)]
+    return pd.to_numeric(cells, errors="coerce").fillna(cells.astype(str).str[:3].str.lower().map(_MONTHS))
+
+
+def month_named(sheet: Sheet) -> tuple[int, int] | None:
+    """The year and month that a sheet's name or title gives to a column of days."""
+    text = f"{sheet.name.rpartition('/')[2]} {sheet.title} {sheet.name}".lower()
+    if found := re.search(r"(20\d\d)[-_. ](0[1-9]|1[0-2])(?!\d)", text):
+        return int(found[1]), int(found[2])
+    months = [_MONTHS[word[:3]] for word in re.findall("[a-z]+", text) if word in _MONTH_WORDS]
+    year = re.search(r"(?<!\d)20\d\d(?!\d)", text)
+    return (int(year[0]), months[0]) if months and year else None
+
+
+def _days(sheet: Sheet, settings: TimeMap) -> tuple[np.ndarray, np.ndarray]:
+    cells = sheet.cells[sheet.need(settings.names)]
+    if settings.time:  # a date may be written only beside its day's first record
+        cells = cells.ffill()
+    bare = not settings.year and pd.to_numeric(cells.iloc[:50], errors="coerce").between(1, 31).mean() > 0.5
+    named = month_named(sheet) if bare else None
+    if not settings.year and not named:
+        return _parse(sheet, cells, settings.order)
+    day = pd.to_numeric(cells, errors="coerce")
+    if named:
+        parts = pd.DataFrame({"year": named[0], "month": named[1], "day": day})
+    else:
+        year = _numbers(sheet, settings.year)
+        month = _numbers(sheet, settings.month) if settings.month else 1
+        parts = pd.DataFrame({"year": year.where(year > 99, year + 2000), "month": month, "day": day})
+    of_year = not named and not settings.month  # the day is counted from 1 January
+    seconds = _seconds(pd.to_datetime(parts.assign(day=1) if of_year else parts, errors="coerce"))
+    return seconds + of_year * np.round((day.to_numpy(float) - 1) * DAY_S), np.full(len(cells), np.nan)
+
+
+def hours_ahead(cell: object) -> float:
+    """A zone as people write it in a cell: 2, +5.5, UTC+08:00, -0330."""
+    text = re.sub(r"utc|gmt|zd|lt|hrs?|h|\s|'", "", str(cell).lower()).replace("−", "-").replace(",", ".") or "0"
+    if found := re.fullmatch(r"([+-]?)(\d\d?):?([0-5]\d)(?::00|\.0)?", text):
+        text = f"{found[1]}{int(found[2]) + int(found[3]) / 60}"
+    return float(text) if re.fullmatch(r"[+-]?\d\d?(\.\d+)?", text) and abs(float(text)) <= 14 else np.nan
+
+
 def read_times(sheet: Sheet, settings: TimeMap) -> np.ndarray:
     """UTC seconds for each record, NaN where its time cannot be read."""
-    seconds, offsets = _parse(sheet, sheet.cells[sheet.find(settings.names)], settings.order)
+    seconds, offsets = _days(sheet, settings)
     if settings.time:
-        column = sheet.find(settings.time)
-        if column is None:
-            raise InputError(
-                f"{sheet.path}: no column is headed {settings.time[0]!r}.{suggest(settings.time[0], sheet.headers)}"
-            )
-        cells = sheet.cells[column]
-        if pd.api.types.is_integer_dtype(cells) and cells.max() <= 24:
-            cells = cells * 100  # whole hours
-        of_day_s, offsets = np.array(list(map(cache(_time_of_day), cells))).T
+        of_day_s, offsets = _times_of_day(sheet.cells[sheet.need(settings.time)])
         seconds = seconds // DAY_S * DAY_S + of_day_s
+    for names, size_s in ((settings.minute, 60), (settings.second, 1)):
+        if names:
+            seconds = seconds + size_s * _numbers(sheet, names).to_numpy(float)
+    if settings.at:
+        seconds = np.where(seconds % DAY_S == 0, seconds + _time_of_day(settings.at)[0], seconds)
     seconds[~((seconds >= _EARLIEST_S) & (seconds < _LATEST_S))] = np.nan
+    if names := settings.utc_offset or settings.zone_description:
+        hours = sheet.cells[sheet.need(names)].ffill().map(cache(hours_ahead)).to_numpy(float)
+        return seconds - np.where(np.isnan(offsets), hours * (3600 if settings.utc_offset else -3600), offsets)
     zone = settings.zone
     if zone[0] in "+-":
         assumed = np.full(len(seconds), int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[4:]) * 60))

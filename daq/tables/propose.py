@@ -1,138 +1,266 @@
-"""Reads a table's headers and units, and proposes a map for the user to confirm."""
+"""Looks through the tables, and proposes a map for the user to confirm."""
 
 import json
 import re
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from daq.channels import lookup
-from daq.tables.mapping import BEAUFORT, ImportMap
-from daq.tables.numbers import to_numbers
-from daq.tables.sheet import TIME_HEADER, Sheet
-from daq.units import conversion
-
-_FUEL = r"fuel|cons|foc|flow|mass|hfo|mdo|mgo|lsfo|\btot"
-# The first pattern that fits a header, and whose channel fits its unit, wins.
-_GUESSES = (
-    ("lat_deg", r"\blat"),
-    ("lon_deg", r"\blon"),
-    ("boiler_fuel_kg", r"boiler|\bblr"),
-    ("ae_fuel_kg", rf"(?=.*({_FUEL})).*(aux|\ba ?e\b|\bd ?g\b|gen)"),
-    ("me_fuel_kg", _FUEL),
-    ("distance_nm", r"dist|miles"),
-    ("rel_wind_angle_deg", r"(?=.*wind)(?=.*(rel|app)).*(dir|angle)"),
-    ("rel_wind_speed_ms", r"(?=.*wind).*(rel|app)"),
-    ("true_wind_dir_deg", r"(?=.*wind)(?=.*true).*dir"),
-    ("true_wind_speed_ms", r"(?=.*wind).*(true|force|bft|beaufort)"),
-    ("stw_kn", r"\bstw\b|speed ?log|log ?speed|through"),
-    ("shaft_rpm", r"rpm|revol"),
-    ("sog_kn", r"\bsog\b|gps|ground|^(avg |average )?speed"),
-    ("cog_deg", r"\bcog\b|course"),
-    ("heading_deg", r"heading|gyro|\bhdg\b"),
-    ("shaft_torque_knm", r"torque"),
-    ("shaft_gen_power_kw", r"shaft ?gen|\bpto\b"),
-    ("aux_power_kw", r"aux|\ba ?e\b|\bd ?g\b"),
-    ("shaft_power_kw", r"power"),
-    ("draft_fore_m", r"(?=.*dra(f|ugh)t).*(for|fwd)"),
-    ("draft_aft_m", r"(?=.*dra(f|ugh)t).*\baft"),
-    ("draft_mean_m", r"dra(f|ugh)t"),
-    ("depth_m", r"depth"),
-    ("rudder_deg", r"rudder"),
-    ("swell_dir_deg", r"(?!.*rel).*swell.*dir"),
-    ("wave_dir_deg", r"(?!.*rel).*wave.*dir"),
-    ("swell_height_m", r"swell"),
-    ("wave_height_m", r"wave"),
-    ("sea_temp_c", r"(sea|water).*temp"),
-    ("air_temp_c", r"(air|ambient).*temp"),
+from daq.errors import InputError
+from daq.tables.choose import choose_columns
+from daq.tables.known import known_layout
+from daq.tables.long import widened
+from daq.tables.mapping import ImportMap, TableMap, checked_map, key
+from daq.tables.numbers import decimal_mark, to_numbers
+from daq.tables.propose_columns import (
+    NO_VALUE_CODES,
+    Glossary,
+    Group,
+    engine_named,
+    entry_of,
+    find_meanings,
+    is_nameless,
+    naming,
 )
-_ONE_USUAL_UNIT = ("deg", "rpm", "nm", "m", "C")
+from daq.tables.propose_time import FIRST_RECORDS, has_times, propose_time
+from daq.tables.reading import Source, sheets_in
+from daq.tables.sheet import Sheet
+from daq.tables.ships import SeveralShips, picked, ship_of
+from daq.tables.vocabulary import as_unit, concepts, split_unit
+
+_SHEETS_SEEN = 40  # of one layout
+_NOTE_LINES = 20_000
+_GOOD = ("good", "ok", "valid", "192")
+_NO_RECORDS = re.compile(r"summary|totals?|bunker(s|ing|ings)?|revisions?|changelog", re.I)  # as a sheet's name
 
 
-def header_unit(header: str, unit_row: str = "") -> str | None:
-    found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", header)
-    return found[1].strip() if found else unit_row or None
+@dataclass
+class Proposed:
+    """One layout."""
+
+    sheets: list[Sheet]  # its first; and of a long table, one for each set of tags
+    sections: dict[str, Any]  # as in the map
+    comments: dict[str, str] = field(default_factory=dict)
+    doubtful: dict[str, tuple[dict[str, Any], str]] = field(default_factory=dict)  # a column's entry, and the question
+    left_out: list[str] = field(default_factory=list)
 
 
-def own_map(sheet: Sheet) -> ImportMap | None:
-    """The map of a table whose headers are the log's own names."""
-    columns = {}
-    for header in sheet.headers:
-        try:
-            lookup(header.lower())
-            columns[header.lower()] = header
-        except ValueError:
-            continue
-    if sheet.find(["time_utc"]) is None or not columns:
-        return None
-    return ImportMap.model_validate({"time": {"from": "time_utc"}, "columns": columns})
+@dataclass
+class Proposal:
+    layouts: list[Proposed] = field(default_factory=list)
+    table: dict[str, Any] = field(default_factory=dict)
+    ships: SeveralShips | None = None
+    skipped: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+
+    def mapping(self) -> ImportMap:
+        return checked_map(tomllib.loads(self.text))
+
+    @property
+    def text(self) -> str:
+        """As TOML. Doubtful columns are commented out."""
+        lines = [_comment(f"skipped: {why}") for why in self.skipped[:50]]
+        if self.table or self.ships:
+            lines += ["[table]", *(f"{name} = {_toml(value)}" for name, value in self.table.items())]
+            lines += (
+                [_comment(f"{self.ships.where}  # pick one of {', '.join(self.ships.ships[:20])}")]
+                if self.ships
+                else []
+            )
+            lines.append("")
+        usable = [layout for layout in self.layouts if layout.sections["columns"]] or self.layouts[:1]
+        prefix = "layout." if len(usable) > 1 or "match" in usable[0].sections else ""
+        for layout in self.layouts:
+            own = [_comment(layout.sheets[0].path), "[[layout]]"] * bool(prefix) + _lines(layout, prefix)
+            lines += own if any(layout is other for other in usable) else [f"# {line}" for line in own]
+        return "\n".join(lines)
 
 
-def propose(sheet: Sheet) -> tuple[str, list[str]]:
-    """A map as TOML, and the questions that it leaves open. Doubtful columns are commented out."""
-    quote = json.dumps
-    hours = [
-        h
-        for h in sheet.headers
-        if re.search(r"^(?!.*(steam|run|sail)).*(hours|hrs|duration|time since|\(h\))", h, re.I)
-    ]
-    times = [
-        h for h in sheet.headers if TIME_HEADER.search(h) and h not in hours and "steam" not in h.lower()
-    ] or sheet.headers[:1]
-    day = next((h for h in times if re.search("date|day|datum", h, re.I)), times[0])
-    of_day = [h for h in times if h != day and re.search("time|zeit", h, re.I) and "time" not in day.lower()]
-    lines = ["[time]", f"from = {quote(day)}", *(f"time = {quote(h)}" for h in of_day[:1])]
-    lines += [f"hours = {quote(h)}" for h in hours[:1]]
+def _comment(text: str) -> str:
+    return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml_key(name)} = {_toml(inner)}" for name, inner in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name, re.A) else _toml(name)
+
+
+def _lines(layout: Proposed, prefix: str) -> list[str]:
+    lines = [f"match = {_toml(layout.sections['match'])}"] if "match" in layout.sections else []
+    for section in ("time", "voyage", "columns"):
+        if layout.sections.get(section) or section == "columns":
+            lines.append(f"[{prefix}{section}]")
+            for name, value in layout.sections[section].items():
+                comment = f"  {_comment(layout.comments[name])}" if layout.comments.get(name) else ""
+                lines.append(f"{_toml_key(name)} = {_toml(value)}{comment}")
+            lines += [""] * (section != "columns" and not prefix)
     lines += [
-        'zone = "UTC"      # or "+02:00", "Europe/Rome", "ship"',
-        'marks = "start"   # "end" for noon reports',
+        _comment(f"{_toml_key(name)} = {_toml(entry)}  # {ask}") for name, (entry, ask) in layout.doubtful.items()
     ]
-    lines += ["", "[columns]"]
-    questions: list[str] = []
-    guesses = {
-        at: _guess(header, sheet.units[at]) for at, header in enumerate(sheet.headers) if header not in (*times, *hours)
+    return [*lines, *(_comment(f"left out: {_toml(header)}") for header in layout.left_out), ""]
+
+
+def _sample(sheet: Sheet) -> Sheet:
+    rest = sheet.cells.iloc[FIRST_RECORDS :: len(sheet.cells) // FIRST_RECORDS + 1]
+    return replace(sheet, cells=pd.concat([sheet.cells.iloc[:FIRST_RECORDS], rest]))
+
+
+def _quality(sheet: Sheet) -> dict[str, list[str]]:
+    """A filter for the records that a historian marks as good."""
+    for at, header in enumerate(sheet.headers):
+        if concepts(header).found in ({"quality"}, {"event"}):
+            words = [str(cell).removesuffix(".0") for cell in sheet.cells[at].dropna().unique()[:20]]
+            if good := [word for word in words if word.lower() in _GOOD]:
+                return {sheet.name_of(at): good}
+    return {}
+
+
+def _survey(
+    paths: list[Path], table: TableMap, proposal: Proposal
+) -> tuple[list[tuple[list[Sheet], list[str]]], list[list[str]]]:
+    """Samples of the tables by layout, each with the names that it is for; and the lines of all other sheets."""
+    layouts: dict[Any, tuple[list[Sheet], list[str]]] = {}
+    notes: list[list[str]] = []
+    for source in map(Source, paths):
+        for sheet in sheets_in(source, table, []):
+            sheet, name = picked(sheet, table.where), sheet.name.rpartition("/")[2]
+            if sheet.cells.empty or not has_times(sheet) or _NO_RECORDS.fullmatch(name):
+                if _NO_RECORDS.fullmatch(name):
+                    proposal.table.setdefault("skip", []).append(name)
+                proposal.skipped.append(f"{sheet.path}: holds no records with dates and times.")
+                notes += [[line] for line in sheet.title.splitlines()]
+                notes += [
+                    list(row) for row in zip(*([*labels, "", "", ""][:3] for labels in sheet.labels), strict=True)
+                ]
+                notes += sheet.cells.iloc[:_NOTE_LINES].astype(object).fillna("").map(str).to_numpy().tolist()
+                continue
+            try:
+                ship_of(sheet, table.where)
+            except SeveralShips as error:
+                proposal.ships = error
+                sheet = picked(sheet, {error.column: error.ships[:1]})
+            parts = widened(sheet, table)
+            if parts and parts[0].of_tags and (good := _quality(sheet)):
+                proposal.table["where"] = proposal.table.get("where", {}) | good
+            for part in parts:
+                nameless = not part.of_tags and any(
+                    is_nameless(header) for header in part.headers if header or not any(part.headers)
+                )
+                pattern = naming(part)[2] if (nameless and len(part.headers) < 6) or engine_named(part) else None
+                sheets, _ = layouts.setdefault(
+                    (*map(key, part.headers), *part.units, pattern), ([], [pattern] if pattern else [])
+                )
+                sheets += [_sample(part)] if len(sheets) < _SHEETS_SEEN else []
+        proposal.skipped += source.skipped
+    return list(layouts.values()), notes
+
+
+def _glossary(notes: list[list[str]], headers: set[str]) -> Glossary:
+    """From lines that begin with a column's name, in a table or in prose."""
+    glossary: Glossary = {}
+    for row in notes:
+        cells = [cell.strip() for cell in row if cell.strip()]
+        if cells and not headers & set(map(key, cells[:2])):
+            cells = [
+                cell
+                for cell in re.split(r"\s*[:=|]\s+|\s+[-–=]\s+|\s{2,}", " ".join(cells).strip("-*#| "), maxsplit=2)
+                if cell
+            ]
+        for at, cell in enumerate(cells[:2]):
+            if (name := key(cell.strip("`\"'"))) in headers:
+                rest = cells[at + 1 :]
+                units = [*map(as_unit, rest), *(split_unit(text.rstrip("."))[1] for text in rest)]
+                about = next((text for text in rest if not as_unit(text)), "")
+                glossary.setdefault(name, (about.rstrip("."), next(filter(None, units), None)))
+    return glossary
+
+
+def _mark(sheets: list[Sheet]) -> str:
+    sheet = max(sheets, key=lambda sheet: len(sheet.cells))
+    with suppress(InputError):  # the import asks, if the doubt is about a column that it reads
+        return decimal_mark(sheet, list(range(len(sheet.headers))))
+    return "."
+
+
+def _no_value_codes(group: Group, mark: str) -> set[float]:
+    """Codes such as -999, where they stand far from a column's values."""
+    codes = set()
+    for meaning in (found[0] for found in group.columns.values()):
+        for sheet in group.sheets:
+            values = to_numbers(sheet.cells[sheet.need([meaning.header])], mark, [])[0]
+            far = 2 * np.nanmax(np.r_[abs(meaning.values), 0])
+            codes |= {code for code in NO_VALUE_CODES if (values == code).any() and (code < 0 or code > far)}
+    return codes
+
+
+def _proposed(group: Group) -> Proposed:
+    sheet = group.sheets[0]
+    sections = {"match": group.match} if group.match else {}
+    layout = Proposed(
+        [sheet], sections | {"time": group.time.keys, "voyage": group.voyage, "columns": {}}, group.time.comments
+    )
+    for name, meanings in group.columns.items():
+        entry, question = entry_of(meanings), meanings[0].question
+        if question:
+            layout.doubtful[name] = (({"unit": "?"} if "unit of" in question else {}) | entry, question)
+        else:
+            layout.sections["columns"][name], layout.comments[name] = entry, meanings[0].comment or ""
+    taken = group.used | {meaning.header for meanings in group.columns.values() for meaning in meanings}
+    named = [at for at, header in enumerate(sheet.headers) if header or sheet.cells[at].notna().any()]
+    layout.left_out = [sheet.name_of(at) for at in named if sheet.name_of(at) not in taken]
+    return layout
+
+
+def propose(paths: list[Path], table: TableMap | None = None) -> Proposal:
+    table = table or TableMap()
+    proposal = Proposal(table=table.model_dump(exclude_unset=True))
+    layouts, lines = _survey(paths, table, proposal)
+    if not layouts:
+        raise InputError((*proposal.skipped, f"{paths[0]}: holds no table.")[0])
+    headers = {
+        key(name)
+        for sheets, _ in layouts
+        for at, labels in enumerate(sheets[0].labels)
+        for name in (*labels, sheets[0].name_of(at))
     }
-    for at, guess in guesses.items():
-        header = sheet.headers[at]
-        if guess is None:
-            lines += [f"# not recognised: {quote(header)}"] if header else []
+    glossary, notes = _glossary(lines, headers), "\n".join(" ".join(row) for row in lines)
+    groups, marks = [], []
+    for sheets, match in layouts:
+        if known := known_layout(sheets[0]):
+            proposal.layouts.append(Proposed(sheets[:1], known))
             continue
-        name, unit = guess
-        entry = f"from = {quote(header)}" + (f", unit = {quote(unit)}" if unit else "")
-        if lookup(name).averaging == "amount" and "/" not in (unit or "") and _only_rises(sheet, at):
-            entry += ", counter = true"
-        question = None
-        if sum(other is not None and other[0] == name for other in guesses.values()) > 1:
-            question = f"Several columns could be {name}: which one, or their sum?"
-        elif unit is None and lookup(name).unit not in _ONE_USUAL_UNIT and name not in ("sog_kn", "stw_kn"):
-            question, entry = f"What is the unit of {header!r}?", entry + ', unit = "?"'
-        lines.append(f"# {name} = {{ {entry} }}  # {question}" if question else f"{name} = {{ {entry} }}")
-        questions += [question] if question and question not in questions else []
-    return "\n".join(lines) + "\n", questions
-
-
-def _guess(header: str, unit_row: str) -> tuple[str, str | None] | None:
-    words = re.sub(r"[_/.]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).lower()
-    if re.search(r"\brob\b|remain|to go|sfoc|specific|density", words):
-        return None
-    unit = header_unit(header, unit_row)
-    for name, pattern in _GUESSES:
-        if re.search(pattern, words):
-            if name == "true_wind_speed_ms" and (unit or "bft").lower() in BEAUFORT and "true" not in words:
-                return name, "Bft"
-            last_word = re.split(r"[\s_]", header)[-1]
-            for candidate in [unit] if unit else [last_word, None]:
-                try:
-                    if not conversion(candidate, lookup(name)).volume:
-                        return name, candidate
-                except ValueError:
-                    continue
-    return None
-
-
-def _only_rises(sheet: Sheet, at: int) -> bool:
-    values = to_numbers(sheet.cells[at].iloc[:5000], ".", [])[0]
-    steps = np.diff(values[values > 0])
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    # A few records prove nothing by themselves, but the header may say it.
-    fewest = 1 if re.search(r"count|totali[sz]er|reading|cumul", sheet.headers[at], re.I) else 5
-    return bool(max(rises, falls) >= fewest and min(rises, falls) <= 0.02 * max(rises, falls))
+        groups.append(Group(sheets, match, propose_time(sheets, notes)))
+        marks.append(table.decimal or _mark(sheets))
+        find_meanings(groups[-1], glossary, marks[-1])
+    choose_columns(groups, notes)
+    if codes := {code for group, mark in zip(groups, marks, strict=True) for code in _no_value_codes(group, mark)}:
+        proposal.table["missing"] = sorted(codes)
+    for group in groups:
+        layout = _proposed(group)
+        # A long table's tags are one layout, though they are logged at different moments.
+        same = [
+            o
+            for o in proposal.layouts
+            if o.sheets[0].of_tags and layout.sheets[0].of_tags and o.sections["time"] == layout.sections["time"]
+        ]
+        if same and not same[0].sections["columns"].keys() & layout.sections["columns"].keys() and not group.voyage:
+            same[0].sections["columns"] |= layout.sections["columns"]
+            same[0].comments, same[0].doubtful = same[0].comments | layout.comments, same[0].doubtful | layout.doubtful
+            same[0].sheets += layout.sheets
+            same[0].left_out += layout.left_out
+        else:
+            proposal.layouts.append(layout)
+    asked = [proposal.ships and str(proposal.ships), *(group.time.question for group in groups)]
+    asked += [question for layout in proposal.layouts for _, question in layout.doubtful.values()]
+    proposal.questions = list(dict.fromkeys(filter(None, asked)))
+    return proposal

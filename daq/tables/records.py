@@ -1,19 +1,23 @@
 """A sheet and its map to records in the channels' units, with what is unsound set aside."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from daq.channels import Channel, lookup
-from daq.errors import InputError, suggest
+from daq.errors import InputError
 from daq.log.format import COVERED
+from daq.tables.cells import column_values, empty_to_zero, voyage_columns
 from daq.tables.dates import read_times
-from daq.tables.mapping import ColumnMap, ImportMap
+from daq.tables.known import BESIDE
+from daq.tables.mapping import ColumnMap, Layout, TableMap, TimeMap
 from daq.tables.numbers import decimal_mark, to_numbers
-from daq.tables.propose import header_unit
 from daq.tables.sheet import Sheet
+from daq.tables.ships import refuse_unnamed_ships
+from daq.tables.vocabulary import as_unit, split_unit
 from daq.units import Conversion, conversion
 
 _FROZEN_RECORDS, _FROZEN_S = 10, 1800
@@ -39,56 +43,55 @@ class Column:
     settings: ColumnMap
     convert: Conversion
     keys: list[str]  # in the frame; a counter keeps each summed column apart
+    header: str
 
 
 @dataclass
 class Records:
-    frame: pd.DataFrame  # "time_s", "duration_s", "gap" and the columns' keys; the index is the line
+    path: str
+    # "time_s", "duration_s", "gap", the columns' keys, and any columns of the voyage. The index is the line.
+    frame: pd.DataFrame
     columns: dict[str, Column]
     findings: Findings
+    left_out: list[str]  # headers
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for column in self.columns.values() for key in column.keys]
 
 
-def read_records(sheet: Sheet, mapping: ImportMap, own: dict[str, Channel]) -> Records:
+def read_records(sheet: Sheet, layout: Layout, table: TableMap, own: dict[str, Channel]) -> Records:
     findings = Findings()
-    places = _locate(sheet, mapping, findings)
-    mark = mapping.table.decimal or decimal_mark(sheet, [at for ats in places.values() for at in ats])
-    data = {"time_s": read_times(sheet, mapping.time), "duration_s": _durations_s(sheet, mapping, mark)}
+    places = _locate(sheet, layout, findings)
+    mark = table.decimal or decimal_mark(sheet, [at for ats in places.values() for at in ats])
     lines = sheet.cells.index.to_numpy()
-    if np.isnan(data["time_s"]).mean() > 0.5:
-        line = lines[np.isnan(data["time_s"])][0]
-        cell = sheet.cells.at[line, sheet.find(mapping.time.names)]
-        raise InputError(f"{sheet.path}, line {line}: {str(cell)[:40]!r} is not a date and time from 1980 on.")
+    time_s = read_times(sheet, layout.time)
+    if np.isnan(time_s).mean() > 0.5:
+        at = np.isnan(time_s).argmax()
+        cell = " ".join(
+            str(sheet.cells[sheet.need(names)].iloc[at]) for names in (layout.time.names, layout.time.time) if names
+        )
+        raise InputError(f"{sheet.path}, line {lines[at]}: {cell[:40]!r} is not a date and time from 1980 on.")
+    used = {at for names in [*layout.named, *([name] for name in table.where)] for at in sheet.places(names)}
+    refuse_unnamed_ships(sheet, time_s, used)
+    data = {"time_s": time_s, "duration_s": _durations_s(sheet, layout.time, time_s, mark, table)}
     columns: dict[str, Column] = {}
     unsound: dict[str, np.ndarray] = {}
+    terms = {}
     for name, ats in places.items():
-        settings, channel = mapping.columns[name], lookup(name, own)
-        convert = Conversion() if settings.in_beaufort else settings.convert(channel)
-        kind = "position" if name in ("lat_deg", "lon_deg") else "number"
-        terms = []
-        for at in ats:
-            values, foreign = to_numbers(sheet.cells[at], mark, [*mapping.table.missing, *settings.missing], kind)
-            if foreign.any() and np.isnan(values).all():
-                cell = sheet.cells[at].iloc[foreign.argmax()]
-                raise InputError(
-                    f"{sheet.path}, line {lines[foreign.argmax()]}: {sheet.headers[at]!r} holds "
-                    f"{str(cell)[:40]!r}, not a number."
-                )
-            unsound[f"{sheet.headers[at]!r} is not a number"] = foreign
-            # The middle of each force, by the WMO's formula.
-            terms.append(
-                0.836 * abs(values) ** 1.5 if settings.in_beaufort else values * convert.factor + convert.shift
-            )
-        empty = np.isnan(terms)
-        partial = empty.any(axis=0) & ~empty.all(axis=0) & (not settings.counter)
-        if settings.empty_is_zero:
-            blank = sheet.cells[ats].isna().to_numpy().T & partial
-            terms = list(np.where(blank, 0.0, terms))
-        else:
-            findings.mark(lines[partial], f"a column of {name} is empty (if that means none, say empty_is_zero = true)")
-        keys = [f"{name}#{n}" for n in range(len(terms))] if settings.counter else [name]
-        data |= dict(zip(keys, terms if settings.counter else [np.sum(terms, axis=0)], strict=True))
-        columns[name] = Column(channel, settings, convert, keys)
-        if channel.averaging != "amount":
+        settings, channel = layout.columns[name], lookup(name, own)
+        keys = [f"{name}#{n}" for n in range(len(ats))] if settings.counter else [name]
+        columns[name] = Column(channel, settings, settings.convert(channel), keys, sheet.name_of(ats[0]))
+        terms[name] = [column_values(sheet, at, name, settings, channel, mark, table.missing, unsound) for at in ats]
+    empty_to_zero(sheet, places, layout, terms)
+    for name, column in columns.items():
+        channel, empty = column.channel, np.isnan(terms[name])
+        if not column.settings.counter and not column.settings.empty_is_zero:
+            why = f"a column of {name} is empty (if that means none, say empty_is_zero = true)"
+            findings.mark(lines[empty.any(axis=0) & ~empty.all(axis=0)], why)
+        values = terms.pop(name)
+        data |= dict(zip(column.keys, values if column.settings.counter else [np.sum(values, axis=0)], strict=True))
+        if channel.averaging != "amount" and not column.settings.is_energy:
             impossible = (data[name] < channel.low) | (data[name] > channel.high)
             refuse_if_mostly(impossible, data[name], sheet.path, name, channel.unit, lines)
             unsound[f"{name} is outside {channel.low:g} to {channel.high:g}"] = impossible
@@ -105,10 +108,15 @@ def read_records(sheet: Sheet, mapping: ImportMap, own: dict[str, Channel]) -> R
     findings.mark(lines[shifted], "shifted columns")
     for why, where in unsound.items():
         findings.mark(lines[where & ~shifted & ~timeless], why)
-    frame = frame[~(timeless | shifted)]
-    if frame.drop(columns=["time_s", "duration_s", "gap"]).isna().all(axis=None):
-        raise InputError(f"{sheet.path}: the mapped columns hold no values.")
-    return Records(frame, columns, findings)
+    if flags is not None:
+        frame["flags"] = sheet.cells[flags].astype(object)
+    frame = frame.assign(**voyage_columns(sheet, layout.voyage))
+    left_out = [
+        header or f"column {at + 1}"
+        for at, header in enumerate(sheet.headers)
+        if at not in used and not header.lower().startswith(BESIDE) and (header or sheet.cells[at].notna().any())
+    ]
+    return Records(sheet.path, frame[~(timeless | shifted)], columns, findings, left_out)
 
 
 def refuse_if_mostly(
@@ -123,48 +131,32 @@ def refuse_if_mostly(
         )
 
 
-def _locate(sheet: Sheet, mapping: ImportMap, findings: Findings) -> dict[str, list[int]]:
-    places, absent = {}, []
-    for name, column in mapping.columns.items():
-        found = [sheet.find(names) for names in column.terms]
-        if None in found:
-            absent.append((name, column.terms[found.index(None)][0]))
+def _locate(sheet: Sheet, layout: Layout, findings: Findings) -> dict[str, list[int]]:
+    places = {}
+    for name, column in layout.columns.items():
+        if not all(sheet.places(names) for names in column.terms):
             continue
-        places[name] = [at for at in found if at is not None]
-        stated = header_unit(sheet.headers[places[name][0]], sheet.units[places[name][0]])
-        try:
-            if (
-                stated
-                and column.unit is None
-                and column.scale == 1
-                and conversion(stated, lookup(name)) != Conversion()
-            ):
+        places[name] = [sheet.need(names) for names in column.terms]
+        stated = as_unit(sheet.units[places[name][0]]) or split_unit(sheet.headers[places[name][0]])[1]
+        with suppress(ValueError):
+            if stated and not column.unit and column.scale == 1 and conversion(stated, lookup(name)) != Conversion():
                 findings.notes.append(
                     f"{name} is read in {lookup(name).unit}, but its header says {stated}: check the map."
                 )
-        except ValueError:
-            continue
-    if not places:
-        raise InputError(f"{sheet.path}: no column is headed {absent[0][1]!r}.{suggest(absent[0][1], sheet.headers)}")
-    used = {sheet.headers[at] for ats in places.values() for at in ats}
-    for name, header in absent:
-        hint = suggest(header, set(sheet.headers) - used)
-        findings.notes.append(f"no column is headed {header!r}, so {name} is left out.{hint * hint.endswith('?')}")
     for name in places:
-        for helper in set(mapping.columns[name].helper_channels) - places.keys():
+        for helper in set(layout.columns[name].helper_channels) - places.keys():
             raise InputError(f"{sheet.path}: has no column for {helper}, which {name} needs.")
     return places
 
 
-def _durations_s(sheet: Sheet, mapping: ImportMap, mark: str) -> np.ndarray:
-    at = sheet.find(mapping.time.hours or mapping.time.seconds)
-    if at is None:
-        if mapping.time.hours:
-            header = mapping.time.hours[0]
-            raise InputError(f"{sheet.path}: no column is headed {header!r}.{suggest(header, sheet.headers)}")
+def _durations_s(sheet: Sheet, settings: TimeMap, time_s: np.ndarray, mark: str, table: TableMap) -> np.ndarray:
+    if settings.until:
+        values = read_times(sheet, settings.model_copy(update={"names": settings.until, "time": []})) - time_s
+    elif (at := sheet.need(settings.hours) if settings.hours else sheet.find(settings.seconds)) is not None:
+        values = to_numbers(sheet.cells[at], mark, table.missing, "hours")[0] * (3600 if settings.hours else 1)
+    else:
         return np.full(len(sheet.cells), np.nan)
-    values = to_numbers(sheet.cells[at], mark, mapping.table.missing, "hours")[0]
-    return np.where(values > 0, values * (3600 if mapping.time.hours else 1), np.nan)
+    return np.where(values > 0, values, np.nan)
 
 
 def _shifted(sheet: Sheet, mark: str, frame: pd.DataFrame, unsound: dict[str, np.ndarray]) -> np.ndarray:
@@ -178,6 +170,8 @@ def _shifted(sheet: Sheet, mark: str, frame: pd.DataFrame, unsound: dict[str, np
             if sample.map(lambda text: bool(re.fullmatch(r"[-\d.,]+", str(text)))).mean() > 0.9:
                 odd += to_numbers(cells, mark, [])[1]
     suspects = np.flatnonzero(odd)
+    if not len(suspects):
+        return np.zeros(len(frame), bool)
     values = frame.drop(columns=["time_s", "duration_s", "gap"]).to_numpy()
     before, after = values[np.maximum(suspects - 1, 0)], values[np.minimum(suspects + 1, len(frame) - 1)]
     level = abs(before + after) / 2
@@ -190,9 +184,11 @@ def _shifted(sheet: Sheet, mark: str, frame: pd.DataFrame, unsound: dict[str, np
 def drop_frozen(records: Records) -> None:
     """Set aside stretches under way in which a table that otherwise varies repeats one record."""
     frame = records.frame
-    keys = [key for column in records.columns.values() for key in column.keys]
+    keys = records.keys
     values = np.nan_to_num(frame[keys].to_numpy(), nan=-1e300)
     same = np.r_[False, (values[1:] == values[:-1]).all(axis=1)]
+    if not same.any():
+        return
     moving = [key for key in keys if key.partition(".")[0] in _UNDER_WAY or key == "me_fuel_kg"]
     under_way = (frame[moving].abs() > 1).any(axis=1).to_numpy()
     edges = np.flatnonzero(np.diff(np.r_[False, same & under_way, False]))

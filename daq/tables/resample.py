@@ -3,18 +3,22 @@
 So fuel is conserved exactly, whether records are finer than rows, straddle them, or leave gaps.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from daq.channels import lookup, part_sign
-from daq.log.format import COVERED, Row
+from daq.log.format import COVERED, REPORTED_FLAGS
+from daq.log.reader import no_rows
+from daq.tables.derived import add_derived
+from daq.tables.mapping import TimeMap
 from daq.tables.records import Column, Records, refuse_if_mostly
 from daq.totaliser import Totaliser
-from daq.units import KNOT_MS, volume_correction
+from daq.units import volume_correction
 
+_HOUR_S = 3600
+_KEPT_FLAGS = ("spread:", "reset:", "catchup:", *REPORTED_FLAGS)
 _IDLE_S = 600.0  # a totaliser that stands still for longer really shows no flow
 
 Counts = dict[str, tuple[float, float]]  # a totaliser's key -> the time and value of its last step
@@ -116,60 +120,24 @@ def _steadied(knots_s: np.ndarray, spacing_s: float) -> np.ndarray:
     return knots_s + np.r_[0, 0, np.where(abs(shift_s) < spacing_s / 2, shift_s, 0), 0, 0]
 
 
-def _plain_amount(records: Records, name: str, path: object) -> Running:
+def _plain_amount(records: Records, name: str) -> Running:
     frame, column = records.frame, records.columns[name]
     seconds = frame.get(COVERED + name, frame["duration_s"]).fillna(frame["duration_s"]).to_numpy()
     amounts = frame[name].to_numpy() * _kg_per_unit(frame, column) * (seconds / 3600 if column.convert.rate else 1)
     per_h, high = amounts / np.maximum(seconds, 1e-9) * 3600, column.settings.max_per_h or column.channel.high
     impossible = (per_h < min(column.channel.low, -0.002 * high)) | (per_h > high)
-    refuse_if_mostly(impossible, per_h, path, name, f"{column.channel.unit}/h", frame.index.to_numpy())
+    refuse_if_mostly(impossible, per_h, records.path, name, f"{column.channel.unit}/h", frame.index.to_numpy())
     records.findings.mark(frame.index[impossible].to_numpy(), f"{name} is outside 0 to {high:g} an hour")
     return _running(frame, np.where(impossible, np.nan, amounts), seconds)
 
 
-def _add_derived(means: dict[str, np.ndarray]) -> None:
-    """For each record, what the logger works out for each sample."""
-    for name in [name for name in means if name.startswith("shaft_torque_knm")]:
-        part = name.removeprefix("shaft_torque_knm")
-        if f"shaft_rpm{part}" in means:
-            means.setdefault(f"shaft_power_kw{part}", abs(means[name] * means[f"shaft_rpm{part}"]) * np.pi / 30)
-    for whole in {name.partition(".")[0] for name in means if "." in name} - means.keys():
-        parts = [values for name, values in means.items() if name.startswith(f"{whole}.")]
-        if lookup(whole).averaging == "mean":
-            means[whole] = np.sum(parts, axis=0) / (1 if lookup(whole).parts_add else len(parts))
-    for a, b in (("draft_port_m", "draft_stbd_m"), ("draft_fore_m", "draft_aft_m")):
-        if a in means and b in means:
-            means.setdefault("draft_mean_m", (means[a] + means[b]) / 2)
-    course, heading = (
-        means.get("cog_deg", means.get("heading_deg")),
-        means.get("heading_deg", means.get("cog_deg")),
-    )
-    if {
-        "rel_wind_speed_ms",
-        "rel_wind_angle_deg",
-        "sog_kn",
-    } <= means.keys() and "true_wind_speed_ms" not in means:
-        drift = 0.0 if course is None or heading is None else np.radians(np.nan_to_num(heading - course))
-        # As a complex number: along the course, and to starboard of it.
-        wind = means["rel_wind_speed_ms"] * np.exp(1j * (np.radians(means["rel_wind_angle_deg"]) + drift))
-        wind = wind - means["sog_kn"] * KNOT_MS
-        means["true_wind_speed_ms"] = abs(wind)
-        if course is not None:
-            means.setdefault("true_wind_dir_deg", (course + np.angle(wind, deg=True)) % 360)
-    elif course is not None and {"true_wind_speed_ms", "true_wind_dir_deg"} <= means.keys():
-        wind = means["true_wind_speed_ms"] * np.exp(1j * np.radians(means["true_wind_dir_deg"] - course))
-    else:
-        return
-    means.setdefault("head_wind_ms", np.maximum(wind.real, 0))
-    means.setdefault("side_wind_ms", abs(wind.imag))
-
-
-def _edges(frame: pd.DataFrame, period_s: int, from_s: int | None) -> np.ndarray:
-    """Row boundaries. Fine records fall into the clock's periods; a coarse record is a row of its own."""
+def _edges(frame: pd.DataFrame, period_s: int, from_s: int | None, held: bool) -> np.ndarray:
+    """Row boundaries. Fine records and held values fall into the clock's periods. A coarse record is a row."""
     start_s, end_s = frame["start_s"].to_numpy(), frame["end_s"].to_numpy()
-    coarse = (end_s - start_s > 1.5 * period_s) | (np.median(end_s - start_s) > 1.02 * period_s)
+    coarse = ((end_s - start_s > 1.5 * period_s) | (np.median(end_s - start_s) > 1.02 * period_s)) & (not held)
     first, last = start_s[~coarse] // period_s, np.ceil(end_s[~coarse] / period_s)
-    edges_s = np.unique(np.r_[first, first + 1, last - 1, last] * period_s)
+    between = [np.arange(a, b) for a, b in zip(first[last - first > 3], last[last - first > 3], strict=True)]
+    edges_s = np.unique(np.concatenate([first, first + 1, last - 1, last, *between])) * period_s
     if coarse.any():
         begins_s, ends_s = np.round(start_s[coarse]), np.round(end_s[coarse])
         inside = np.searchsorted(begins_s, edges_s) - 1
@@ -177,12 +145,48 @@ def _edges(frame: pd.DataFrame, period_s: int, from_s: int | None) -> np.ndarray
     return edges_s if from_s is None else np.r_[from_s, edges_s[edges_s > from_s]]
 
 
-def to_rows(records: Records, period_s: int, from_s: int | None, counts: Counts, path: object) -> Iterator[Row]:
-    """``from_s`` and ``counts`` continue an earlier table. ``counts`` is brought up to date for the next."""
-    frame = records.frame
-    edges_s = _edges(frame, period_s, from_s)
+def _held_between(frame: pd.DataFrame, key: str, hold_s: float | None) -> np.ndarray:
+    """A column that is written less often than the table's other ones holds its value between."""
+    values, time_s = frame[key].to_numpy(), frame["time_s"].to_numpy()
+    known = np.flatnonzero(~np.isnan(values))
+    if not 2 < len(known) < len(values) or np.median(frame["duration_s"]) > _HOUR_S:
+        return values
+    if not hold_s and (np.median(np.diff(known)) < 2 or np.median(np.diff(time_s[known])) > _HOUR_S):
+        return values
+    last = known[np.maximum(np.searchsorted(known, np.arange(len(values)), "right") - 1, 0)]
+    age_s = time_s - time_s[last]
+    return np.where((age_s >= 0) & (age_s < (hold_s or np.median(np.diff(time_s[known])))), values[last], np.nan)
+
+
+def _mean_power_kw(records: Records, name: str, stamp_ends: bool) -> np.ndarray:
+    """From the energy in each record, or from its counter."""
+    frame, column = records.frame, records.columns[name]
+    kwh, hours = frame[column.keys].sum(axis=1, skipna=False), frame["duration_s"] / _HOUR_S
+    if column.settings.counter:
+        kwh, hours = (series.diff().shift(0 if stamp_ends else -1) for series in (kwh, frame["time_s"] / _HOUR_S))
+    power_kw = (kwh / hours).to_numpy()
+    impossible = (power_kw < 0) | (power_kw > column.channel.high)
+    refuse_if_mostly(impossible, power_kw, records.path, name, "kW", frame.index.to_numpy())
+    records.findings.mark(frame.index[impossible].to_numpy(), f"{name} is outside 0 to {column.channel.high:g}")
+    return np.where(impossible, np.nan, power_kw)
+
+
+def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | None, counts: Counts) -> pd.DataFrame:
+    """As the log's reader gives them. ``from_s`` and ``counts`` continue an earlier table, and ``counts`` is brought
+    up to date for the next."""
+    records.frame = frame = records.frame.assign(
+        **{
+            name: _held_between(records.frame, name, settings.hold_s)
+            for name, c in records.columns.items()
+            if not (c.settings.counter or c.settings.is_energy)
+            and (c.convert.rate or c.channel.averaging in ("mean", "circular"))
+        }
+    )
+    if frame.empty:
+        return no_rows()
+    edges_s = _edges(frame, period_s, from_s, bool(settings.hold_s))
     if len(edges_s) < 2:
-        return
+        return no_rows()
     open_edges_s = np.r_[-np.inf, edges_s[1:]]  # what fell in the earlier table's last row goes into our first
     span_s = (frame["end_s"] - frame["start_s"]).to_numpy()
     out: dict[str, np.ndarray] = {}
@@ -192,8 +196,12 @@ def to_rows(records: Records, period_s: int, from_s: int | None, counts: Counts,
         seconds = running.within(edges_s, running.seconds)
         return running.within(edges_s, running.amount) / np.where(seconds > 1e-3, seconds, np.nan)
 
-    means = {n: frame[n].to_numpy() for n, c in records.columns.items() if c.channel.averaging != "amount"}
-    _add_derived(means)
+    means = {
+        name: _mean_power_kw(records, name, settings.marks == "end") if c.settings.is_energy else frame[name].to_numpy()
+        for name, c in records.columns.items()
+        if c.channel.averaging != "amount"
+    }
+    add_derived(means)
     for name, values in means.items():
         averaging = (records.columns[name].channel if name in records.columns else lookup(name)).averaging
         if averaging == "circular":
@@ -212,18 +220,17 @@ def to_rows(records: Records, period_s: int, from_s: int | None, counts: Counts,
 
     runnings: dict[str, list[tuple[int, Running | None]]] = {}
     for name, column in records.columns.items():
-        if column.settings.counter:
+        if column.settings.counter and not column.settings.is_energy:
             runnings[name] = [(1, _counter(records, name, key, counts)) for key in column.keys]
         elif column.channel.averaging == "amount":
-            runnings[name] = [(1, _plain_amount(records, name, path))]
+            runnings[name] = [(1, _plain_amount(records, name))]
+    # A report's speed is that of its steaming time.
+    under_way_h = (
+        frame.get("steaming_h", frame["duration_s"] / _HOUR_S).fillna(frame["duration_s"] / _HOUR_S).to_numpy()
+    )
     if "distance_nm" not in runnings and "sog_kn" in means:
-        seconds = frame["duration_s"].to_numpy()
-        runnings["distance_nm"] = [
-            (
-                1,
-                _running(frame, np.where(means["sog_kn"] < 0.3, 0, means["sog_kn"]) * seconds / 3600, seconds),
-            )
-        ]
+        miles = np.where(means["sog_kn"] < 0.3, 0, means["sog_kn"]) * under_way_h
+        runnings["distance_nm"] = [(1, _running(frame, miles, frame["duration_s"].to_numpy()))]
     for whole in {name.partition(".")[0] for name in runnings} - runnings.keys():
         parts = [name for name in runnings if name.startswith(f"{whole}.")]
         runnings[whole] = [(part_sign(name), running) for name in parts for _, running in runnings[name]]
@@ -245,9 +252,27 @@ def to_rows(records: Records, period_s: int, from_s: int | None, counts: Counts,
         spread = [running.within(open_edges_s, running.spread) for _, running in present if running.spread is not None]
         caught_up[name] = (np.sum(spread, axis=0) > 1e-3) & ~gap if spread else np.zeros(len(gap), bool)
 
-    names, edges = list(out), edges_s.astype(np.int64).tolist()
-    table = np.column_stack(list(out.values()))
-    for at in np.flatnonzero(~np.isnan(table).all(axis=1)).tolist():
-        flags = {"gap"} if gap[at] else {f"catchup:{name}" for name, where in caught_up.items() if where[at]}
-        row = {name: value for name, value in zip(names, table[at].tolist(), strict=True) if value == value}
-        yield Row(edges[at], edges[at + 1] - edges[at], row, "import", flags)
+    if "water_distance_nm" in out and "stw_kn" not in out:
+        hours = out.get("steaming_h", out[COVERED + "water_distance_nm"] / _HOUR_S)
+        speed_kn = out["water_distance_nm"] / np.where(hours > 0, hours, np.nan)
+        out["stw_kn"] = np.where(speed_kn <= lookup("stw_kn").high, speed_kn, np.nan)
+    edges = edges_s.astype(np.int64)
+    rows = pd.DataFrame({"start_s": edges[:-1], "duration_s": np.diff(edges), **out})
+    flags = np.where(gap, "gap", "").astype(object)
+    for name, where in caught_up.items():
+        flags[where] += f" catchup:{name}"
+    if "flags" in frame:  # of wakelog's own rows
+        same = frame.set_index(["start_s", "duration_s"])["flags"].dropna().astype(str)
+        kept = same.map(
+            lambda text: "".join(
+                f" {w}" for w in text.split() if w.startswith(_KEPT_FLAGS) and "," not in w and '"' not in w
+            )
+        )
+        kept = kept[~kept.index.duplicated()].reindex(
+            pd.MultiIndex.from_frame(rows[["start_s", "duration_s"]].astype(float))
+        )
+        flags += kept.fillna("").to_numpy(object)
+    rows["flags"] = flags
+    return (
+        rows[rows[list(out)].notna().any(axis=1)].dropna(axis=1, how="all").reset_index(drop=True) if out else no_rows()
+    )

@@ -1,7 +1,8 @@
 """``replay`` and ``import``: old data into the log."""
 
+import json
 import sys
-import tomllib
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,9 @@ from wakelog.typed import moment_s
 
 if TYPE_CHECKING:
     from daq.log.batch import Batch
+    from daq.tables.mapping import ImportMap
+
+_NEXT = "Next: `wakelog analyse`, which also says what a profile (-c) would add."
 
 
 def register(app: typer.Typer) -> None:
@@ -27,7 +31,7 @@ def _tell(batch: "Batch", context: Context) -> None:
     if batch.skipped:
         say(f"{batch.skipped:,} rows are left out, as the log already has rows for those times.")
     if batch.added and context.profile_path is None:
-        say("Next: `wakelog analyse`, which also says what a profile (-c) would add.")
+        say(_NEXT)
 
 
 def replay(
@@ -45,9 +49,19 @@ def replay(
     _tell(replay.replay(logs, context.data, context.profile, day_s, say), context)
 
 
+class Shown(StrEnum):
+    text = "text"
+    json = "json"
+
+
 def import_(
     ctx: typer.Context,
-    tables: Annotated[list[Path], typer.Argument(metavar="TABLE...", help="CSV, TSV or xlsx files.")],
+    tables: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="TABLE...", help="Text tables, workbooks, Parquet or JSON; or folders or archives of them."
+        ),
+    ] = None,
     map_path: Annotated[Path | None, typer.Option("--map", metavar="MAP", help="Says which column is what.")] = None,
     side: Annotated[
         bool | None,
@@ -56,37 +70,111 @@ def import_(
             help="Keep it beside the log, to fill what the rows lack. The default for a table of weather alone.",
         ),
     ] = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Use the proposed map, if it leaves no question open.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check everything and say what it would do. Store nothing.")
+    ] = False,
+    list_: Annotated[bool, typer.Option("--list", help="Show what has been imported.")] = False,
+    undo: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Take an import back, by its name or number.")
+    ] = None,
+    form: Annotated[
+        Shown, typer.Option("--format", help="With json, --list and --dry-run are for programs.")
+    ] = Shown.text,
 ) -> None:
     """Bring tables from other systems into the log. With no map, it proposes one."""
-    from daq.tables.importer import NeedsMap, import_tables
+    context: Context = ctx.obj
+    if bool(tables) + list_ + (undo is not None) != 1:
+        raise InputError("name the tables to import, or give --list, or --undo FILE: one of the three.")
+    if form == Shown.json and not list_ and not (dry_run and tables):
+        raise InputError("--format json goes with --list, or with tables and --dry-run.")
+    if list_:
+        return _list(context, form)
+    if undo is not None:
+        return _undo(context, undo, dry_run)
+    mapping = _load_map(map_path) if map_path else None
+    if form == Shown.json:
+        from daq.tables.preview import preview
+
+        return print(json.dumps(preview(tables or [], mapping, context.data, context.profile, side)))
+    _import(context, tables or [], mapping, side, accept, dry_run)
+
+
+def _load_map(path: Path) -> "ImportMap":
     from daq.tables.mapping import ImportMap
     from daq.toml import load
     from wakelog.profile import shipped
 
-    context: Context = ctx.obj
+    if not path.exists() and shipped(f"config/maps/{path}").exists():
+        path = shipped(f"config/maps/{path}")
+    return load(path, ImportMap)
 
-    def run(mapping: ImportMap | None) -> None:
-        kept: list[str] = []
-        with progress_bar() as show:
-            batch = import_tables(tables, mapping, context.data, context.profile, say, show, side, kept.append)
-        for line in kept:
-            print(printable(line))
-        if len(kept) < len(tables):
-            _tell(batch, context)
 
-    if map_path and not map_path.exists() and shipped(f"config/maps/{map_path}").exists():
-        map_path = shipped(f"config/maps/{map_path}")
+def _import(
+    context: Context, tables: list[Path], mapping: "ImportMap | None", side: bool | None, accept: bool, dry_run: bool
+) -> None:
+    from daq.tables.importer import import_tables
+    from daq.tables.preview import summary
+    from daq.tables.reading import NeedsMap
+
+    kept: list[str] = []
     try:
-        run(load(map_path, ImportMap) if map_path else None)
+        with progress_bar() as show:
+            outcome = import_tables(
+                tables, mapping, context.data, context.profile, say, show, side, kept.append, dry_run
+            )
     except NeedsMap as needs:
-        print(needs.proposal)
-        proposed = tomllib.loads(needs.proposal)
-        if (
-            sys.stdin.isatty()
-            and proposed["columns"]
-            and not needs.questions
-            and typer.confirm("Import with this map?", err=True)
-        ):
-            return run(ImportMap.model_validate(proposed))
-        asks = "".join(f"\n  {question}" for question in needs.questions)
-        raise InputError(f"{needs} Save the one proposed here, check it, and give it with --map.{asks}") from None
+        return _import(context, tables, _confirmed(tables, mapping, needs, accept), side, accept, dry_run)
+    for line in kept:
+        print(printable(line))
+    if kept and outcome.rows.empty:
+        return
+    span = f", from {iso(outcome.first_s)} to {iso(outcome.end_s)}" if outcome.first_s and outcome.end_s else ""
+    print(f"{outcome.added:,} rows {'would be ' * dry_run}added to {context.data / 'log'}{span}.")
+    if outcome.filled:
+        print(f"{outcome.filled:,} rows of the log {'would gain' if dry_run else 'gained'} columns that they lacked.")
+    if dry_run:
+        for line in summary(outcome.rows, context.profile.own_channels):
+            print("  {channel:<28}{figure}".format(**line))
+        print("Nothing is stored.")
+    elif outcome.added and context.profile_path is None:
+        say(_NEXT)
+
+
+def _confirmed(tables: list[Path], mapping: "ImportMap | None", needs: InputError, accept: bool) -> "ImportMap":
+    from daq.tables.propose import propose
+
+    proposal = propose(tables, mapping and mapping.table)
+    usable = not proposal.questions and any(layout.sections["columns"] for layout in proposal.layouts)
+    print(proposal.text, file=sys.stderr if accept and usable else sys.stdout)
+    if usable and (accept or (sys.stdin.isatty() and typer.confirm("Import with this map?", err=True))):
+        return proposal.mapping()
+    asks = "".join(f"\n  {question}" for question in proposal.questions if question != str(needs))
+    cause = str(needs).removesuffix(".")
+    raise InputError(f"{cause}. Save the map proposed here, check it, and give it with --map.{asks}")
+
+
+def _list(context: Context, form: Shown) -> None:
+    from daq.log.imports import listing
+
+    imports = listing(context.data)
+    if form == Shown.json:
+        return print(json.dumps(imports))
+    for one in imports:
+        print(printable("{number:>3}  {name}  {from_utc} to {to_utc}  {kind}  {channels}".format(**one)).rstrip())
+    if not imports:
+        say(f"Nothing has been imported into {context.data}.")
+
+
+def _undo(context: Context, name: str, dry_run: bool) -> None:
+    from daq.log.imports import read_state
+    from daq.tables.undo import find_import, undo
+
+    if dry_run:
+        entry = find_import(read_state(context.data).tables, name)
+    else:
+        entry = undo(context.data, name, context.profile.own_channels)
+    done = "would be" if dry_run else "is"
+    print(printable(f"{entry.name} {done} taken back, from {iso(entry.first_s)} to {iso(entry.end_s)}."))

@@ -16,7 +16,7 @@ from analytics.results.store import Store
 from analytics.ship.entries import all_entries
 from analytics.ship.particulars import Particulars
 from daq.log.format import TEXT_COLUMNS, day_files, iso, ordered
-from daq.log.reader import read_files
+from daq.log.reader import fill_files, read_files
 from wakelog.documents.tables import Record, columns_of
 
 _FILES_AT_ONCE = 60
@@ -55,9 +55,11 @@ def _rows(data: Path, store: Store, from_s: float, to_s: float) -> tuple[list[st
     for path in day_files(data / "log"):
         if first <= path.name[:10] <= last:
             days.setdefault(path.name[:10], []).append(path)
-            with path.open("rb") as file:
-                header = file.readline().decode("utf-8", "replace")
-            names |= set(header.strip().split(",") if header.startswith("time_utc,") else read_files([path]))
+    paths = [path for group in days.values() for path in group]
+    for path in (*paths, *fill_files(paths)):
+        with path.open("rb") as file:
+            header = file.readline().decode("utf-8", "replace")
+        names |= set(header.strip().split(",") if header.startswith("time_utc,") else read_files([path]))
 
     def parts() -> Iterator[pd.DataFrame]:
         groups = list(days.values())

@@ -14,7 +14,7 @@ from analytics.results.store import Store
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.log.format import iso
+from daq.log.format import COVERED, iso
 from daq.units import KNOT_MS
 from wakelog.documents.tables import Record
 from wakelog.profile import Profile
@@ -106,7 +106,7 @@ def _channels(rows: pd.DataFrame) -> list[str]:
             found += [name] if lookup(name) else []
         except ValueError:
             continue
-    return [*found, "duration_s"]
+    return [*found, *(name for name in rows if name.startswith(COVERED)), "duration_s"]
 
 
 def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[str, Any]:
@@ -115,7 +115,7 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
         raise InputError(
             f"the period has {len(rows):,} rows; ISO 19848 takes 1 to {MAX_ISO19848_ROWS:,}. Use --from and --to."
         )
-    ship_id, names = f"IMO{_imo(profile)}", _channels(rows)
+    ship_id, names = f"IMO{_imo(profile)}", [*_channels(rows), "flags"]
     start, end = iso(rows["start_s"].iloc[0]), iso(rows["start_s"].iloc[-1] + rows["duration_s"].iloc[-1])
     reference = {"ID": f"wakelog-{ship_id}", "TimeStamp": start}
     if channel_list:
@@ -125,8 +125,10 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
             "Package": {"Header": header, "DataChannelList": {"DataChannel": [_described(n, profile) for n in names]}}
         }
     data_sets = [
-        {"TimeStamp": iso(start_s), "Value": ["" if value != value else f"{value:.10g}" for value in values]}
-        for start_s, values in zip(rows["start_s"].tolist(), rows[names].to_numpy(float).tolist(), strict=True)
+        {"TimeStamp": iso(start_s), "Value": [*("" if value != value else f"{value:.10g}" for value in values), flags]}
+        for start_s, values, flags in zip(
+            rows["start_s"].tolist(), rows[names[:-1]].to_numpy(float).tolist(), rows["flags"], strict=True
+        )
     ]
     table = {
         "NumberOfDataSet": len(rows),
@@ -143,14 +145,20 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
 
 
 def _described(name: str, profile: Profile) -> dict[str, Any]:
+    identity = {"LocalID": f"/wakelog/{name}", "ShortID": name}
+    if name == "flags":
+        about = {"DataChannelType": {"Type": "Status"}, "Format": {"Type": "String"}, "Name": "the row's flags"}
+        return {"DataChannelID": identity, "Property": about}
     if name == "duration_s":
         kind, unit, low, high, meaning = "Calculated", "s", 0.0, 1e9, "the row's length; its time stamp is its start"
+    elif name.startswith(COVERED):
+        kind, unit, low, high, meaning = "Calculated", "s", 0.0, 1e9, "the time that this amount stands for"
     else:
         c = lookup(name, profile.own_channels)
         high = 1e15 if c.averaging == "amount" else c.high
         kind, unit, low, meaning = _ISO_TYPES[c.averaging], c.unit or "1", c.low, c.meaning
     return {
-        "DataChannelID": {"LocalID": f"/wakelog/{name}", "ShortID": name},
+        "DataChannelID": identity,
         "Property": {
             "DataChannelType": {
                 "Type": kind,
