@@ -114,9 +114,9 @@ def _parts(meanings: list[Meaning], kin: list[Meaning]) -> dict[str, list[Meanin
             )
     if not any(meaning.flow != "return" for meaning in kin):
         return {}
-    doubt = next((found[0] for found in parts.values() if found[0].question), None)
+    doubt = next((found[0].question for found in parts.values() if found[0].question), None)
     for found in parts.values() if doubt else ():  # some parts without the others would look like the whole
-        found[0].question = found[0].question or (doubt and doubt.question)
+        found[0].question = found[0].question or doubt
     return parts
 
 

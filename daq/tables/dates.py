@@ -122,11 +122,11 @@ def _parse(sheet: Sheet, cells: pd.Series, order: str | None) -> tuple[np.ndarra
         # Far fewer days and times of day than stamps need reading.
         between = " " if " " in first[:12] else "T"
         texts = cells.fillna("").astype(str).tolist()
-        days = pd.Series([text.partition(between)[0] for text in texts], cells.index, object)
+        dates = pd.Series([text.partition(between)[0] for text in texts], cells.index, object)
         of_day_s, offsets = _times_of_day(
             pd.Series([text.partition(between)[2] or "0:00" for text in texts], dtype=object)
         )
-        return _parse(sheet, days, order)[0] + of_day_s, offsets
+        return _parse(sheet, dates, order)[0] + of_day_s, offsets
 
     codes, distinct = pd.factorize(cells)
     seconds, offsets = np.full(len(distinct) + 1, np.nan), np.full(len(distinct) + 1, np.nan)

@@ -155,15 +155,15 @@ def _keep_beside(journal: Journal | None, data: Path, source: Source, table: pd.
     if journal is None:
         return f"{len(table):,} records, {span}, would be kept as a side table."
     stored = add_side_table(data, source.path.stem, table)
-    if stored:
-        last = journal.state.tables[-1] if journal.state.tables else None
-        if not last or last.sha256 != source.sha256 or last.files is None:
-            last = _entry(journal.state, None, source, int(table["start_s"].iloc[0]), int(table["end_s"].iloc[-1]))
-        last.files = [*(last.files or ()), str(stored.relative_to(data))]
-        journal.commit()
-    return (
-        stored and f"{len(table):,} records, {span}, are kept as the side table {stored}. They fill what the log lacks."
-    )
+    if stored is None:
+        return None
+    last = journal.state.tables[-1] if journal.state.tables else None
+    if not last or last.sha256 != source.sha256 or last.files is None:
+        last = _entry(journal.state, None, source, int(table["start_s"].iloc[0]), int(table["end_s"].iloc[-1]))
+    last.files = [*(last.files or ()), str(stored.relative_to(data))]
+    last.end_s = max(last.end_s, int(table["end_s"].iloc[-1]))
+    journal.commit()
+    return f"{len(table):,} records, {span}, are kept as the side table {stored}. They fill what the log lacks."
 
 
 class _Plan:

@@ -13,8 +13,7 @@ from daq.tables.derived import add_derived
 
 _FINE_S = 3600  # a longer record's speed or power says little of any five minutes within it
 _LEAST_COVER = 0.5  # of a row, for other rows' means to speak for it
-_SLOW = ("draft_", "cargo_", "displacement_", "laden", "true_wind_", "wave_", "swell_", "current_", "sea_", "air_")
-_SLOW += ("humidity_", "fuel_")
+_SLOW = tuple("draft_ cargo_ displacement_ laden true_wind_ wave_ swell_ current_ sea_ air_ humidity_ fuel_".split())
 Own = dict[str, Channel]
 
 

@@ -10,7 +10,7 @@ from daq.tables.sheet import Sheet
 # What a log or its exports hold beside the channels.
 BESIDE = ("time_utc", "duration_s", "clock", "flags", "phase", "activity", "covered_s.", "heard.", "shipid")
 # Of several names, the first that the table has. A mean over the period comes before a reading at its end.
-_OVD = {
+_OVD: dict[str, dict[str, str | None]] = {
     "distance_nm": {"Distance": None},
     "water_distance_nm": {"Distance_Through_Water": None},
     "cargo_t": {"Cargo_Mt": None},

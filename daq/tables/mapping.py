@@ -1,9 +1,10 @@
 """The import map: which of a table's columns hold what."""
 
+import json
 import re
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
@@ -187,3 +188,28 @@ def checked_map(sections: object) -> ImportMap:
 def matches(name: str, patterns: list[str]) -> bool:
     """Whether a file's or sheet's name ends as one of the patterns, in which * stands for any text."""
     return any(fnmatchcase(f"/{name.lower()}", "*/" + pattern.lower().replace("[", "[[]")) for pattern in patterns)
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name, re.A) else toml_value(name)
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_key(name)} = {toml_value(inner)}" for name, inner in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def map_text(sections: object) -> str:
+    """A map as a file, with only the keys that were given."""
+    mapping = checked_map(sections)
+    parts = [("[table]", mapping.table.model_dump(exclude_unset=True))]
+    for layout in mapping.layouts:
+        given = layout.model_dump(by_alias=True, exclude_unset=True)
+        parts.append(("[[layout]]", {"match": given.pop("match", [])}))
+        parts += [(f"[layout.{name}]", keys) for name, keys in given.items()]
+    return "".join(
+        f"{title}\n" + "".join(f"{toml_key(name)} = {toml_value(value)}\n" for name, value in keys.items()) + "\n"
+        for title, keys in parts
+        if keys
+    )

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daq.channels import lookup
+from daq.channels import CATALOGUE, lookup
 from daq.errors import InputError
 from daq.log.format import iso, ordered
 from daq.settings import Instruments
 from daq.tables.importer import import_tables
 from daq.tables.join import Own, channels_of, covered_of
 from daq.tables.mapping import ImportMap
+from daq.tables.meanings import fits
 from daq.tables.propose import Proposal, Proposed, propose
 
 _FIRST_ROWS, _POINTS = 5, 600
+_OFFERED_UNITS = """kg t kg/h t/day t/h kg/min kg/s l m3 l/h l/min m3/h kn m/s km/h mph Bft nm km m cm ft Douglas kW MW
+    W hp PS kWh MWh kNm Nm tm rpm rps deg rad ddmm hPa bar kPa MPa psi mmWC kJ/kg MJ/kg kg/m3 kg/l C F K""".split()
 
 
 def summary(rows: pd.DataFrame, own: Own) -> list[dict[str, str]]:
@@ -62,10 +65,25 @@ def _shown(layout: Proposed) -> dict[str, Any]:
     }
 
 
+def _reads_well(unit: str, own: str) -> bool:
+    """Letter case alone tells a mile from a newton metre."""
+    return unit.lower() != "nm" or (unit == "Nm") == (own == "kNm")
+
+
 def _proposal(proposal: Proposal) -> dict[str, Any]:
     return {
         "layouts": [_shown(layout) for layout in proposal.layouts],
         "table": proposal.table,
+        "channels": {
+            name: {
+                "meaning": channel.meaning,
+                "unit": channel.unit,
+                "units": [unit for unit in _OFFERED_UNITS if fits(unit, name) and _reads_well(unit, channel.unit)],
+                "amount": channel.averaging == "amount",
+                "adds": channel.parts_add,
+            }
+            for name, channel in CATALOGUE.items()
+        },
         "ships": proposal.ships and {"column": proposal.ships.column, "names": proposal.ships.ships[:500]},
         "questions": proposal.questions,
     }
@@ -81,6 +99,7 @@ def preview(
         if proposal:
             found["proposal"] = _proposal(proposal)
             mapping = proposal.mapping()
+            found["map"] = proposal.text
         outcome = import_tables(paths, mapping, data, settings, found["notes"].append, side=side, dry_run=True)
     except InputError as error:
         return found | {"refusal": str(error)}

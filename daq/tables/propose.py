@@ -1,6 +1,5 @@
 """Looks through the tables, and proposes a map for the user to confirm."""
 
-import json
 import re
 import tomllib
 from contextlib import suppress
@@ -15,7 +14,7 @@ from daq.errors import InputError
 from daq.tables.choose import choose_columns
 from daq.tables.known import known_layout
 from daq.tables.long import widened
-from daq.tables.mapping import ImportMap, TableMap, checked_map, key
+from daq.tables.mapping import ImportMap, TableMap, checked_map, key, toml_key, toml_value
 from daq.tables.numbers import decimal_mark, to_numbers
 from daq.tables.propose_columns import (
     NO_VALUE_CODES,
@@ -66,7 +65,7 @@ class Proposal:
         """As TOML. Doubtful columns are commented out."""
         lines = [_comment(f"skipped: {why}") for why in self.skipped[:50]]
         if self.table or self.ships:
-            lines += ["[table]", *(f"{name} = {_toml(value)}" for name, value in self.table.items())]
+            lines += ["[table]", *(f"{name} = {toml_value(value)}" for name, value in self.table.items())]
             lines += (
                 [_comment(f"{self.ships.where}  # pick one of {', '.join(self.ships.ships[:20])}")]
                 if self.ships
@@ -85,29 +84,19 @@ def _comment(text: str) -> str:
     return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml_key(name)} = {_toml(inner)}" for name, inner in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _toml_key(name: str) -> str:
-    return name if re.fullmatch(r"\w+", name, re.A) else _toml(name)
-
-
 def _lines(layout: Proposed, prefix: str) -> list[str]:
-    lines = [f"match = {_toml(layout.sections['match'])}"] if "match" in layout.sections else []
+    lines = [f"match = {toml_value(layout.sections['match'])}"] if "match" in layout.sections else []
     for section in ("time", "voyage", "columns"):
         if layout.sections.get(section) or section == "columns":
             lines.append(f"[{prefix}{section}]")
             for name, value in layout.sections[section].items():
                 comment = f"  {_comment(layout.comments[name])}" if layout.comments.get(name) else ""
-                lines.append(f"{_toml_key(name)} = {_toml(value)}{comment}")
+                lines.append(f"{toml_key(name)} = {toml_value(value)}{comment}")
             lines += [""] * (section != "columns" and not prefix)
     lines += [
-        _comment(f"{_toml_key(name)} = {_toml(entry)}  # {ask}") for name, (entry, ask) in layout.doubtful.items()
+        _comment(f"{toml_key(name)} = {toml_value(entry)}  # {ask}") for name, (entry, ask) in layout.doubtful.items()
     ]
-    return [*lines, *(_comment(f"left out: {_toml(header)}") for header in layout.left_out), ""]
+    return [*lines, *(_comment(f"left out: {toml_value(header)}") for header in layout.left_out), ""]
 
 
 def _sample(sheet: Sheet) -> Sheet:
@@ -260,7 +249,7 @@ def propose(paths: list[Path], table: TableMap | None = None) -> Proposal:
             same[0].left_out += layout.left_out
         else:
             proposal.layouts.append(layout)
-    asked = [proposal.ships and str(proposal.ships), *(group.time.question for group in groups)]
+    asked = [str(proposal.ships or ""), *(group.time.question for group in groups)]
     asked += [question for layout in proposal.layouts for _, question in layout.doubtful.values()]
     proposal.questions = list(dict.fromkeys(filter(None, asked)))
     return proposal

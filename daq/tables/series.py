@@ -130,7 +130,7 @@ def _rows(
     first, last = records.frame.iloc[0], records.frame.iloc[-1]
     drop_frozen(records)
     counts = dict(previous.counts) if previous else {}
-    rows = to_rows(records, settings, period_s, previous and previous.end_s, counts)
+    rows = to_rows(records, settings, period_s, previous.end_s if previous else None, counts)
     if settings.marks == "end" and len(rows) > 1 and _closes_nothing(records, rows):
         rows = rows.iloc[1:].reset_index(drop=True)
     return rows, Tail(

@@ -46,9 +46,9 @@ def _refuse(why: str) -> None:
 
 
 def find_import(entries: list[Entry], name: str) -> Entry:
-    """By its file's name, the latest first; else by its number."""
+    """By its number; else by its file's name, the latest first."""
     named = [entry for entry in entries if entry.name in (Path(name).name, Path(name).resolve().name)]
-    found = named or [entry for entry in entries if str(entry.number) == name]
+    found = [entry for entry in entries if str(entry.number) == name] or named
     if not found:
         hint = suggest(Path(name).name, [entry.name for entry in entries])
         raise InputError(f"{name}: has not been imported here.{hint} `wakelog import --list` shows what has.")

@@ -136,8 +136,8 @@ def _import(
     if outcome.filled:
         print(f"{outcome.filled:,} rows of the log {'would gain' if dry_run else 'gained'} columns that they lacked.")
     if dry_run:
-        for line in summary(outcome.rows, context.profile.own_channels):
-            print("  {channel:<28}{figure}".format(**line))
+        for total in summary(outcome.rows, context.profile.own_channels):
+            print("  {channel:<28}{figure}".format(**total))
         print("Nothing is stored.")
     elif outcome.added and context.profile_path is None:
         say(_NEXT)
@@ -146,7 +146,7 @@ def _import(
 def _confirmed(tables: list[Path], mapping: "ImportMap | None", needs: InputError, accept: bool) -> "ImportMap":
     from daq.tables.propose import propose
 
-    proposal = propose(tables, mapping and mapping.table)
+    proposal = propose(tables, mapping.table if mapping else None)
     usable = not proposal.questions and any(layout.sections["columns"] for layout in proposal.layouts)
     print(proposal.text, file=sys.stderr if accept and usable else sys.stdout)
     if usable and (accept or (sys.stdin.isatty() and typer.confirm("Import with this map?", err=True))):

@@ -6,6 +6,7 @@ from starlette.types import ASGIApp
 
 from wakelog.page.crew import Crew
 from wakelog.page.downloads import Downloads
+from wakelog.page.imports import Imports
 from wakelog.page.server import make_app
 from wakelog.watch import Watch
 
@@ -13,4 +14,5 @@ from wakelog.watch import Watch
 def crew_app(watch: Watch) -> ASGIApp:
     crew = Crew(watch)
     threading.Thread(target=crew.api.prepare_trends, name="trends", daemon=True).start()
-    return make_app([*crew.routes(), *crew.api.routes(), *Downloads(watch).routes()], watch.profile.page, crew.frame)
+    routes = [*crew.routes(), *crew.api.routes(), *Downloads(watch).routes(), *Imports(watch, crew.show).routes()]
+    return make_app(routes, watch.profile.page, crew.frame)

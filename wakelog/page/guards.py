@@ -4,6 +4,7 @@ import ipaddress
 import socket
 import time
 from collections import deque
+from typing import ClassVar
 from urllib.parse import parse_qsl, urlsplit
 
 from starlette.concurrency import run_in_threadpool
@@ -74,24 +75,31 @@ def is_local(request: Request) -> bool:
     return client is not None and client.is_loopback and not forwarded
 
 
+async def body_of(request: Request, most_bytes: int) -> bytes:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most_bytes:
+            raise HTTPException(413, "That is too much text.")
+    return body
+
+
 class Changes:
     """Lets a form through: from this PC always, and from the network with the passphrase."""
 
+    _attempts: ClassVar[deque[tuple[float, str]]] = deque()  # one count for all forms, or each would add guesses
+
     def __init__(self, page: Page) -> None:
         self._hash = page.passphrase_hash
-        self._attempts: deque[tuple[float, str]] = deque()
 
     def access(self, request: Request) -> str:
         return "free" if is_local(request) else "passphrase" if self._hash else "none"
 
     async def form(self, request: Request) -> dict[str, str]:
-        access, body = self.access(request), b""
+        access = self.access(request)
         if access == "none":
             raise HTTPException(403, "From the network this page is read-only, as the profile has no passphrase.")
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > MAX_BODY_BYTES:
-                raise HTTPException(413, "That is too much text.")
+        body = await body_of(request, MAX_BODY_BYTES)
         form = dict(parse_qsl(body.decode("utf-8", "replace")))
         if access == "passphrase":
             await self._check(request.client.host if request.client else "", form.get("passphrase", ""))
