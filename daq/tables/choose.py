@@ -42,7 +42,7 @@ def _engine_for_shaft(every: list[Meaning]) -> None:
     channels = {meaning.channel for meaning in every}
     for meaning in every:
         if meaning.channel == "engine_power_kw" and "shaft_power_kw" not in channels:
-            meaning.channel = "shaft_power_kw"
+            meaning.channel, meaning.comment = "shaft_power_kw", meaning.comment or "the engine's stands for it"
         elif (
             meaning.channel == "engine_rpm"
             and "shaft_rpm" not in channels

@@ -63,15 +63,17 @@ def import_tables(
     side_tables(data)  # these two refuse a newer format before anything is written
     check_version(data / "log")
     notes: list[str] = []
+    trusted = mapping.table.trust if mapping else []
     with nullcontext() if dry_run else locked_journal(data) as journal:
         if journal:
             finish_undo(journal, data, settings.own_channels)
         state = journal.state if journal else read_state(data)
-        _refuse_another_ship(sources, state, getattr(settings, "ship", None))
+        if "ship" not in trusted:
+            _refuse_another_ship(sources, state, getattr(settings, "ship", None))
         new = [s for s in sources if s.tables and s not in beside and not _is_in_already(s, sources, state, notes)]
         progress("Making rows", 0.5)
         made = make_rows(new, [tail for entry in state.tables for tail in entry.tails], settings.log.period_s)
-        plan = _Plan([one for one in made if one.frames], data, settings, mapping.table.trust if mapping else [], notes)
+        plan = _Plan([one for one in made if one.frames], data, settings, trusted, notes)
         progress("Writing", 0.7)
         if journal:
             plan.store(journal)
@@ -113,7 +115,8 @@ def _refuse_another_ship(sources: list[Source], state: State, ship: Ship | None)
             if other != name:
                 raise InputError(
                     f"{path}: its {kind} is {name!r}, and that of {whose} is {other!r}. A log is one ship's: pick "
-                    "one with where under [table], and give each a data folder of her own (--data)."
+                    "one with where under [table], and give each a data folder of her own (--data). "
+                    'If she was only renamed, say trust = "ship" under [table].'
                 )
 
 

@@ -103,7 +103,7 @@ class TableMap(Section):
     tag: Names = Field(default_factory=list)  # these three are a long table's columns
     value: Names = Field(default_factory=list)
     unit: Names = Field(default_factory=list)
-    trust: Names = Field(default_factory=list)  # channels, or "clock", that the physical checks let pass
+    trust: Names = Field(default_factory=list)  # channels, "clock" or "ship", that the checks let pass
 
 
 class VoyageMap(Section):

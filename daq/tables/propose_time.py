@@ -157,6 +157,14 @@ def _times(sheets: list[Sheet], keys: dict[str, Any]) -> list[np.ndarray]:
     return [read_times(sheet, TimeMap.model_validate(keys)) for sheet in sheets]
 
 
+def _times_either_way(sheets: list[Sheet], keys: dict[str, Any]) -> np.ndarray:
+    """For what does not hang on the order of day and month."""
+    try:
+        return np.concatenate(_times(sheets, keys))
+    except DayOrMonth:
+        return np.concatenate(_times(sheets, keys | {"order": "dmy"}))
+
+
 def _order(sheets: list[Sheet], guess: TimeGuess) -> None:
     """One sheet's dates may tell what another's leave open. Else records lie days apart, not months."""
     with suppress(DayOrMonth):
@@ -251,7 +259,7 @@ def propose_time(sheets: list[Sheet], notes: str) -> TimeGuess:
     columns = _stamp(sheet) or {}
     guess = TimeGuess({key: sheet.name_of(at) for key, at in columns.items()}, set(columns.values()))
     if "time" in columns and "year" not in columns:
-        own = np.concatenate(_times(sheets, {"from": guess.keys["from"], "order": "dmy"}))
+        own = _times_either_way(sheets, {"from": guess.keys["from"]})
         if len(np.unique(own[np.isfinite(own)] % DAY_S)) > 1:  # the date has its own time of day
             for key in ("time", "minute", "second"):
                 guess.keys.pop(key, None)
@@ -259,7 +267,7 @@ def propose_time(sheets: list[Sheet], notes: str) -> TimeGuess:
     _order(sheets, guess)
     longest = max(sheets, key=lambda sheet: len(sheet.cells))
     longest = replace(longest, cells=longest.cells.iloc[:FIRST_RECORDS])
-    time_s = _times([longest], {"order": "dmy"} | guess.keys)[0]
+    time_s = _times_either_way([longest], guess.keys)
     known_s = np.unique(time_s[np.isfinite(time_s)])
     if not len(known_s):
         raise InputError(f"{sheet.path}: {guess.keys['from']!r} holds no date and time from 1980 on.")

@@ -1,6 +1,5 @@
 """A sheet and its map to records in the channels' units, with what is unsound set aside."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -166,10 +165,11 @@ def _shifted(sheet: Sheet, mark: str, frame: pd.DataFrame, unsound: dict[str, np
         if at >= len(sheet.headers):
             odd += cells.notna().to_numpy()
         elif f"{sheet.headers[at]!r} is not a number" not in unsound and not pd.api.types.is_numeric_dtype(cells):
-            sample = cells.iloc[:: len(cells) // 50 + 1].astype(str)
-            if sample.map(lambda text: bool(re.fullmatch(r"[-\d.,]+", str(text)))).mean() > 0.9:
+            if np.isfinite(to_numbers(cells.iloc[:: len(cells) // 50 + 1], mark, [])[0]).mean() > 0.9:
                 odd += to_numbers(cells, mark, [])[1]
-    suspects = np.flatnonzero(odd)
+    # One report may well differ from both its neighbours, so there it takes two odd cells.
+    are_reports = (abs(np.diff(frame["time_s"])) > 3600).mean() > 0.5 if len(frame) > 1 else False
+    suspects = np.flatnonzero(odd > are_reports)
     if not len(suspects):
         return np.zeros(len(frame), bool)
     values = frame.drop(columns=["time_s", "duration_s", "gap"]).to_numpy()
@@ -187,7 +187,7 @@ def drop_frozen(records: Records) -> None:
     keys = records.keys
     values = np.nan_to_num(frame[keys].to_numpy(), nan=-1e300)
     same = np.r_[False, (values[1:] == values[:-1]).all(axis=1)]
-    if not same.any():
+    if len(keys) < 2 or not same.any():  # one signal alone may well be steady
         return
     moving = [key for key in keys if key.partition(".")[0] in _UNDER_WAY or key == "me_fuel_kg"]
     under_way = (frame[moving].abs() > 1).any(axis=1).to_numpy()
@@ -198,7 +198,7 @@ def drop_frozen(records: Records) -> None:
     frozen = np.zeros(len(frame), bool)
     for a, b in zip(first[long], stop[long], strict=True):
         frozen[a:b] = True
-    rest = same[under_way & ~frozen]
+    rest = same[under_way & ~frozen & ~np.roll(frozen, -1)]
     if frozen.any() and len(rest) >= 30 and rest.mean() < 0.2:
         for a, b in zip(first[long], stop[long], strict=True):
             lines = sorted(frame.index[[a, b - 1]])

@@ -131,7 +131,7 @@ def _rows(
     drop_frozen(records)
     counts = dict(previous.counts) if previous else {}
     rows = to_rows(records, settings, period_s, previous.end_s if previous else None, counts)
-    if settings.marks == "end" and len(rows) > 1 and _closes_nothing(records, rows):
+    if settings.marks == "end" and not previous and len(rows) > 1 and _closes_nothing(records, rows):
         rows = rows.iloc[1:].reset_index(drop=True)
     return rows, Tail(
         name=records.path.rpartition("/")[2],

@@ -65,7 +65,8 @@ def files_in(path: Path) -> Iterator[File]:
 
 def _is_litter(name: str) -> bool:
     """What file managers and spreadsheets leave behind."""
-    return any(part.startswith((".", "~$", "__MACOSX", "Thumbs.db")) for part in PurePosixPath(name).parts)
+    parts = set(PurePosixPath(name).parts) - {".."}
+    return any(part.startswith((".", "~$", "__MACOSX", "Thumbs.db")) for part in parts)
 
 
 def _unpacked(file: File, allowance: _Allowance, depth: int) -> Iterator[File]:

@@ -112,6 +112,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
         tail = re.sub(r"(?<=[a-z])Per(?=[A-Z])", "/", header[start:])
         for spelling in (tail, re.sub(r"[_ ](per[_ ])?", "/", tail, flags=re.I), tail.replace("_", " ")):
             # One letter at a header's end is more often a side or a place than a unit.
-            if (unit := as_unit(spelling)) and (len(tail) > 1 or tail.lower() in "tmhcl%°") and tail != "PS":
+            watts = tail.lower() == "w" and "power" in concepts(header[:start]).found
+            if (unit := as_unit(spelling)) and (len(tail) > 1 or tail.lower() in "tmhcl%°" or watts) and tail != "PS":
                 return header[:start], unit
     return header, None

@@ -95,7 +95,7 @@ function detailsOf(line, again) {
   if (!channel) return [];
   const units = { "": line.needsUnit ? "choose" : channel.unit, ...same([...channel.units, keys.unit].filter(Boolean)) };
   const found = channel.units.length > 1 ? [menu(`Unit of ${header}`, units, keys, "unit", again)] : [];
-  if (channel.adds) found.push(field(`Part for ${header}`, { placeholder: "engine or fuel" }, line, "part"));
+  if (channel.adds) found.push(field(`Part for ${header}`, { placeholder: "part, if any" }, line, "part"));
   if (channel.amount || /wh$/i.test(keys.unit)) found.push(element("label", {}, field(`${header} is a totaliser`, { type: "checkbox" }, keys, "counter"), "totaliser"));
   if (isVolume(keys.unit) && !keys.density) {
     found.push(field(`Density of ${header}`, { type: "number", step: "any", placeholder: "kg/m³ at 15 °C" }, keys, "density_15_kg_m3"));
