@@ -4,6 +4,8 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from tempfile import NamedTemporaryFile
+from typing import Any
 
 import pandas as pd
 
@@ -60,21 +62,25 @@ def _workbook(file: File, wanted: str | None, names: list[str], groups: bool) ->
 
 
 def _parquet(file: File) -> Sheet:
-    from fastparquet import ParquetFile
+    import duckdb
 
-    try:
-        stored = ParquetFile(io.BytesIO(file.raw))
-        fits = stored.count() * len(stored.columns) <= MAX_PARQUET_CELLS
-        frame = stored.to_pandas(index=False) if fits else None
-    except Exception as error:  # the library raises whatever its decoder runs into
-        raise InputError(f"{file.path}: is a damaged Parquet file ({error}).") from None
-    if frame is None:
-        raise InputError(f"{file.path}: has more than {MAX_PARQUET_CELLS:,} cells. Import it in parts.")
+    offline: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False, "threads": 1}
+    with NamedTemporaryFile(suffix=".parquet") as copy, duckdb.connect(config=offline) as connection:
+        copy.write(file.raw)  # it may be a member of an archive
+        copy.flush()
+        try:
+            stored = connection.read_parquet(copy.name)
+            if len(stored) * len(stored.columns) > MAX_PARQUET_CELLS:
+                raise InputError(f"{file.path}: has more than {MAX_PARQUET_CELLS:,} cells. Import it in parts.")
+            frame = stored.df()
+        except (duckdb.Error, UnicodeError) as error:
+            cause = str(error).replace(copy.name, file.path).partition("\n")[0]
+            raise InputError(f"{file.path}: is a damaged Parquet file ({cause}).") from None
     for name, column in frame.items():
         if pd.api.types.is_numeric_dtype(column):
             frame[name] = column.astype(float)
-        elif isinstance(column.dtype, pd.CategoricalDtype):
-            frame[name] = column.astype(object)
+        elif column.dtype == object:  # lists, among others
+            frame[name] = column.map(str, na_action="ignore")
     return of_frame(file.path, file.name, frame)
 
 

@@ -27,7 +27,7 @@ from daq.tables.compare import differences, refuse_twins
 from daq.tables.join import Joined, Own, channels_of, filled, in_order, join, merge
 from daq.tables.mapping import ImportMap
 from daq.tables.physics import Origin, Ship, check_same_ship, check_units
-from daq.tables.reading import Source, read_sources
+from daq.tables.reading import Shelf, Source, read_sources
 from daq.tables.records import Findings
 from daq.tables.series import Made, make_rows
 from daq.tables.undo import finish_undo, logged_rows, stage_joined
@@ -55,9 +55,10 @@ def import_tables(
     side: bool | None = None,
     kept: Say | None = None,
     dry_run: bool = False,
+    shelf: Shelf | None = None,
 ) -> Outcome:
     """``side`` says whether these are side tables; with None their columns do. ``kept`` is told of each."""
-    sources = read_sources(paths, mapping, settings.own_channels, progress)
+    sources = read_sources(paths, mapping, settings.own_channels, progress, shelf)
     beside = [s for s in sources if s.tables and (_is_hindcast(s) if side is None else side)]
     side_rows = [(s, r.path, hindcast.side_records(r, layout.time)) for s in beside for r, layout in s.tables]
     side_tables(data)  # these two refuse a newer format before anything is written

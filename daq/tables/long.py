@@ -81,6 +81,12 @@ def widened(sheet: Sheet, table: TableMap) -> list[Sheet]:
     roles = _roles(sheet, table)
     if roles is None:
         return [sheet]
+    if repr(roles) not in sheet.widened:
+        sheet.widened[repr(roles)] = _by_tags(sheet, roles)
+    return sheet.widened[repr(roles)]
+
+
+def _by_tags(sheet: Sheet, roles: _Roles) -> list[Sheet]:
     cells = sheet.cells[sheet.cells[roles.value].notna()]
     tag, stamp = _codes(cells[roles.tags]), _codes(cells[roles.times])
     if tag.max(initial=0) >= MAX_COLUMNS:

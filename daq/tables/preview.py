@@ -15,6 +15,7 @@ from daq.tables.join import Own, channels_of, covered_of
 from daq.tables.mapping import ImportMap
 from daq.tables.meanings import fits
 from daq.tables.propose import Proposal, Proposed, propose
+from daq.tables.reading import Shelf
 
 _FIRST_ROWS, _POINTS = 5, 600
 _OFFERED_UNITS = """kg t kg/h t/day t/h kg/min kg/s l m3 l/h l/min m3/h kn m/s km/h mph Bft nm km m cm ft Douglas kW MW
@@ -94,13 +95,16 @@ def preview(
 ) -> dict[str, Any]:
     """With no map, the proposed one is given and tried. What would stop the import is under ``refusal``."""
     found: dict[str, Any] = {"proposal": None, "refusal": None, "notes": []}
-    proposal = None if mapping else propose(paths)
+    shelf = Shelf()
+    proposal = None if mapping else propose(paths, shelf=shelf)
     try:
         if proposal:
             found["proposal"] = _proposal(proposal)
             mapping = proposal.mapping()
             found["map"] = proposal.text
-        outcome = import_tables(paths, mapping, data, settings, found["notes"].append, side=side, dry_run=True)
+        outcome = import_tables(
+            paths, mapping, data, settings, found["notes"].append, side=side, dry_run=True, shelf=shelf
+        )
     except InputError as error:
         return found | {"refusal": str(error)}
     own = settings.own_channels

@@ -27,7 +27,7 @@ from daq.tables.propose_columns import (
     naming,
 )
 from daq.tables.propose_time import FIRST_RECORDS, has_times, propose_time
-from daq.tables.reading import Source, sheets_in
+from daq.tables.reading import Shelf, Source, sheets_in
 from daq.tables.sheet import Sheet
 from daq.tables.ships import SeveralShips, picked, ship_of
 from daq.tables.vocabulary import as_unit, concepts, split_unit
@@ -115,13 +115,13 @@ def _quality(sheet: Sheet) -> dict[str, list[str]]:
 
 
 def _survey(
-    paths: list[Path], table: TableMap, proposal: Proposal
+    paths: list[Path], table: TableMap, proposal: Proposal, shelf: Shelf | None
 ) -> tuple[list[tuple[list[Sheet], list[str]]], list[list[str]]]:
     """Samples of the tables by layout, each with the names that it is for; and the lines of all other sheets."""
     layouts: dict[Any, tuple[list[Sheet], list[str]]] = {}
     notes: list[list[str]] = []
     for source in map(Source, paths):
-        for sheet in sheets_in(source, table, []):
+        for sheet in sheets_in(source, table, [], shelf):
             sheet, name = picked(sheet, table.where), sheet.name.rpartition("/")[2]
             if sheet.cells.empty or not has_times(sheet) or _NO_RECORDS.fullmatch(name):
                 if _NO_RECORDS.fullmatch(name):
@@ -210,10 +210,10 @@ def _proposed(group: Group) -> Proposed:
     return layout
 
 
-def propose(paths: list[Path], table: TableMap | None = None) -> Proposal:
+def propose(paths: list[Path], table: TableMap | None = None, shelf: Shelf | None = None) -> Proposal:
     table = table or TableMap()
     proposal = Proposal(table=table.model_dump(exclude_unset=True))
-    layouts, lines = _survey(paths, table, proposal)
+    layouts, lines = _survey(paths, table, proposal, shelf)
     if not layouts:
         raise InputError((*proposal.skipped, f"{paths[0]}: holds no table.")[0])
     headers = {

@@ -1,7 +1,7 @@
 """What the user named, as tables of records: each sheet is read by the map's layout that fits it."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,8 +15,10 @@ from daq.tables.propose_time import has_times
 from daq.tables.records import Records, read_records
 from daq.tables.sheet import Sheet
 from daq.tables.ships import SeveralShips, none_passed, picked, ship_of
-from daq.tables.sources import files_in
+from daq.tables.sources import File, files_in
 from daq.tables.timeline import put_in_order
+
+_SHELF_BYTES = 128 << 20  # of files; their sheets take some three times as much
 
 
 class NeedsMap(InputError):
@@ -36,13 +38,31 @@ class Source:
     is_notes: bool = False  # it only explains another's columns
 
 
-def sheets_in(source: Source, table: TableMap, names: list[str]) -> Iterator[Sheet]:
+class Shelf:
+    """Keeps sheets between the steps of one command: finding that a map is needed, proposing it, and reading by it."""
+
+    def __init__(self) -> None:
+        self._sheets: dict[tuple[str, str], list[Sheet]] = {}
+        self._room_bytes = _SHELF_BYTES
+
+    def sheets_of(self, file: File, table: TableMap, names: list[str]) -> Iterable[Sheet]:
+        place = (file.path, table.model_dump_json(include={"sheet", "encoding", "decimal"}))
+        if names:  # the last step
+            kept = self._sheets.pop(place, [])
+            return kept if any(sheet.places(names) for sheet in kept) else sheets_of(file, table, names)
+        if place not in self._sheets and len(file.raw) <= self._room_bytes:
+            self._room_bytes -= len(file.raw)
+            self._sheets[place] = list(sheets_of(file, table, names))
+        return self._sheets.get(place) or sheets_of(file, table, names)
+
+
+def sheets_in(source: Source, table: TableMap, names: list[str], shelf: Shelf | None) -> Iterator[Sheet]:
     """All but those that the map skips, or that are no tables."""
-    digest = hashlib.sha256()
+    digest, read = hashlib.sha256(), shelf.sheets_of if shelf else sheets_of
     for file in files_in(source.path):
         digest.update(file.raw)
         try:
-            for sheet in () if matches(file.name, table.skip) else sheets_of(file, table, names):
+            for sheet in () if matches(file.name, table.skip) else read(file, table, names):
                 if not matches(sheet.name, table.skip):
                     yield sheet
         except NoTable as error:
@@ -71,13 +91,17 @@ def _misfit(sheet: Sheet, layouts: list[Layout]) -> str:
 
 
 def read_sources(
-    paths: list[Path], mapping: ImportMap | None, own: dict[str, Channel], progress: Callable[[str, float], None]
+    paths: list[Path],
+    mapping: ImportMap | None,
+    own: dict[str, Channel],
+    progress: Callable[[str, float], None],
+    shelf: Shelf | None,
 ) -> list[Source]:
     table, layouts = (mapping.table, mapping.layouts) if mapping else (TableMap(), [])
     names = [name for layout in layouts for name in layout.time.names]
     sources, filters = [Source(path) for path in dict.fromkeys(paths)], set(table.where)
     for done, source in enumerate(sources):
-        for whole in sheets_in(source, table, names):
+        for whole in sheets_in(source, table, names, shelf):
             progress(f"Reading {whole.path}", done / len(sources) / 2)
             filters -= {name for name in table.where if whole.places([name])}
             try:

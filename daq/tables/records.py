@@ -165,7 +165,8 @@ def _shifted(sheet: Sheet, mark: str, frame: pd.DataFrame, unsound: dict[str, np
         if at >= len(sheet.headers):
             odd += cells.notna().to_numpy()
         elif f"{sheet.headers[at]!r} is not a number" not in unsound and not pd.api.types.is_numeric_dtype(cells):
-            if np.isfinite(to_numbers(cells.iloc[:: len(cells) // 50 + 1], mark, [])[0]).mean() > 0.9:
+            sample, _ = to_numbers(cells.iloc[:: len(cells) // 50 + 1], mark, [])
+            if np.isfinite(sample).mean() > 0.9:
                 odd += to_numbers(cells, mark, [])[1]
     # One report may well differ from both its neighbours, so there it takes two odd cells.
     are_reports = (abs(np.diff(frame["time_s"])) > 3600).mean() > 0.5 if len(frame) > 1 else False

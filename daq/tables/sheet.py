@@ -27,6 +27,7 @@ class Sheet:
     title: str = ""
     decimal: str | None = None  # the mark that its numbers were read with
     of_tags: bool = False  # some of the tags of a long table
+    widened: dict[str, list["Sheet"]] = field(default_factory=dict, init=False)  # a long table's, once they are made
 
     @cached_property
     def _spellings(self) -> list[dict[str, set[int]]]:

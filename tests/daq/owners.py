@@ -285,7 +285,8 @@ def ovd_log_abstract():
         ports = ("NLRTM", "PTLIS") if n < 7 else ("PTLIS", "ESVLC")
         event = event.replace("in port", "(Position) - Port").replace("at sea", "(Position) - Sea passage")
         rows.append([9074729, at.date(), at.time(), event, *ports, hours, miles, hfo, mgo or "", hours / 10, 14.5])
-    return {"LogAbstract": rows}, reported({"ae_fuel_kg": 19_200}, depth_m=14.5)
+    voyages = [("Rotterdam", "Lisboa", 1002, 73.0), ("Lisboa", "Valencia", 695, 50.0)]  # as UN/LOCODE names them
+    return {"LogAbstract": rows}, reported({"ae_fuel_kg": 19_200}, voyages, depth_m=14.5)
 
 
 def _text(suffix, encoding, separator, day, clock, number):

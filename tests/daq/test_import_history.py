@@ -9,7 +9,9 @@ import tarfile
 import zipfile
 from datetime import timedelta
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
+import duckdb
 import openpyxl
 import pandas as pd
 import pytest
@@ -257,14 +259,20 @@ def tarred(content):
     return file.getvalue()
 
 
+def parquet(frame):
+    with NamedTemporaryFile() as file:
+        duckdb.from_df(frame).to_parquet(file.name)
+        return Path(file.name).read_bytes()
+
+
 FRAME = pd.DataFrame({"time_utc": [m.at for m in moments()], "me_fuel_kg": [m.kg_h / 12 for m in moments()]})
 PACKED = {
     "fuel.csv.gz": lambda: gzip.compress(FUEL.encode()),
     "fuel.zip": lambda: zipped({"../a/fuel.csv": FUEL, "photo.png": b"\x89PNG\0", "__MACOSX/._fuel.csv": "x"}),
     "fuel.tar.gz": lambda: tarred(FUEL.encode()),
-    "fuel.parquet": lambda: FRAME.to_parquet(engine="fastparquet"),
-    "zoned.parquet": lambda: (
-        FRAME.set_index("time_utc").tz_localize("UTC").tz_convert("Asia/Tokyo").to_parquet(engine="fastparquet")
+    "fuel.parquet": lambda: parquet(FRAME),
+    "zoned.parquet": lambda: parquet(
+        FRAME.assign(time_utc=FRAME["time_utc"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
     ),
     "fuel.json": lambda: FRAME.to_json(orient="records", date_format="iso"),
 }

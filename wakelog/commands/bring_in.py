@@ -16,6 +16,7 @@ from wakelog.typed import moment_s
 if TYPE_CHECKING:
     from daq.log.batch import Batch
     from daq.tables.mapping import ImportMap
+    from daq.tables.propose import Proposal
 
 _NEXT = "Next: `wakelog analyse`, which also says what a profile (-c) would add."
 
@@ -115,18 +116,24 @@ def _load_map(path: Path) -> "ImportMap":
 def _import(
     context: Context, tables: list[Path], mapping: "ImportMap | None", side: bool | None, accept: bool, dry_run: bool
 ) -> None:
-    from daq.tables.importer import import_tables
+    from daq.tables.importer import Outcome, import_tables
     from daq.tables.preview import summary
-    from daq.tables.reading import NeedsMap
+    from daq.tables.propose import propose
+    from daq.tables.reading import NeedsMap, Shelf
 
     kept: list[str] = []
-    try:
+    shelf = Shelf()
+
+    def read_by(mapping: "ImportMap | None") -> Outcome:
         with progress_bar() as show:
-            outcome = import_tables(
-                tables, mapping, context.data, context.profile, say, show, side, kept.append, dry_run
+            return import_tables(
+                tables, mapping, context.data, context.profile, say, show, side, kept.append, dry_run, shelf
             )
+
+    try:
+        outcome = read_by(mapping)
     except NeedsMap as needs:
-        return _import(context, tables, _confirmed(tables, mapping, needs, accept), side, accept, dry_run)
+        outcome = read_by(_confirmed(propose(tables, mapping.table if mapping else None, shelf), needs, accept))
     for line in kept:
         print(printable(line))
     if kept and outcome.rows.empty:
@@ -143,10 +150,7 @@ def _import(
         say(_NEXT)
 
 
-def _confirmed(tables: list[Path], mapping: "ImportMap | None", needs: InputError, accept: bool) -> "ImportMap":
-    from daq.tables.propose import propose
-
-    proposal = propose(tables, mapping.table if mapping else None)
+def _confirmed(proposal: "Proposal", needs: InputError, accept: bool) -> "ImportMap":
     usable = not proposal.questions and any(layout.sections["columns"] for layout in proposal.layouts)
     print(proposal.text, file=sys.stderr if accept and usable else sys.stdout)
     if usable and (accept or (sys.stdin.isatty() and typer.confirm("Import with this map?", err=True))):
