@@ -1,15 +1,18 @@
 """Of several columns that may be one channel: which are its parts, which is the better, and which is only a total."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from daq.channels import lookup
 from daq.tables.meanings import CONSUMERS, Meaning
 from daq.tables.propose_columns import Group
+from daq.tables.vocabulary import as_unit, concepts, split_unit
 from daq.units import quantity
 
 _BY_DEVICE = ("shaft_rpm", "engine_rpm", "tc_rpm", "exhaust_temp_c", "scav_pressure_bar", "scav_temp_c", "pitch_pct")
+_ACTIVITIES = {"sea", "steaming", "manoeuvre", "anchor", "alongside"}
 _DIRECT_DRIVE_RPM = 200  # a faster engine has a gearbox
 _DENSITY = re.compile(
     r"(?:densit|dichte)[^\n]{0,60}?(?<![\d.,])(0[.,][789]\d{1,3}|[789]\d\d(?:[.,]\d)?|10[01]\d)(?!\d)", re.I
@@ -20,18 +23,21 @@ def choose_columns(groups: list[Group], notes: str) -> None:
     every = [meaning for group in groups for meaning in group.meanings]
     _engine_for_shaft(every)
     for group in groups:
+        _by_activity(group, every)
         for channel in dict.fromkeys(meaning.channel for meaning in group.meanings):
             kin = [meaning for meaning in every if meaning.channel == channel]
             for name, meanings in _parts([m for m in group.meanings if m.channel == channel], kin).items():
                 group.columns[name] = meanings
         _doubt_the_unnamed(group, every)
+        _doubt_the_incomplete(group)
         for name, meanings in group.columns.items():
             first = meanings[0]
             by_fuel = len(meanings) > 1 or (
                 (first.fuel or group.time.coarse)
                 and sum(n.partition(".")[0] == first.channel for n in group.columns) > 1
             )
-            if by_fuel and "." in name and lookup(name).parts_add and not first.keys.get("counter"):
+            adds_up = len(meanings) > 1 or ("." in name and lookup(name).parts_add and first.channel != "fuel_rob_t")
+            if by_fuel and adds_up and not first.keys.get("counter"):
                 first.keys["empty_is_zero"] = True
             if quantity(first.unit or "") == "volume":
                 _density(first, group, notes)
@@ -49,6 +55,25 @@ def _engine_for_shaft(every: list[Meaning]) -> None:
             and np.nanquantile(meaning.values, 0.9) < _DIRECT_DRIVE_RPM
         ):
             meaning.channel = "shaft_rpm"
+
+
+def _by_activity(group: Group, every: list[Meaning]) -> None:
+    """Fuel or miles at sea, when manoeuvring and in port add up like grades of a fuel, unless their total is there."""
+    activities = _ACTIVITIES | (set() if any("stbd" in meaning.ideas.found for meaning in every) else {"port"})
+    amounts = [meaning for meaning in group.meanings if meaning.channel.endswith(("fuel_kg", "distance_nm"))]
+    split = [meaning for meaning in amounts if meaning.ideas.found & activities]
+    plain = [m for m in amounts if not (m.ideas.found & activities or m.ideas.unknown or m.keys.get("counter"))]
+    wholes = {(m.channel, m.fuel, m.ideas.found & CONSUMERS) for m in plain}
+    for meaning in split:
+        kin = [other for other in split if other.channel == meaning.channel]
+        if (meaning.channel, meaning.fuel, meaning.ideas.found & CONSUMERS) in wholes:
+            group.meanings = [other for other in group.meanings if other is not meaning]
+        elif not any(other.ideas.found & {"sea", "steaming"} for other in kin) and not meaning.question:
+            meaning.question = f"Is {meaning.header!r} all of {meaning.channel}, also at sea?"
+    for meaning in split:
+        ideas = meaning.ideas
+        grade = " ".join([ideas.grade, *sorted(ideas.found & activities)])
+        meaning.ideas = replace(ideas, found=ideas.found - activities, grade=grade)
 
 
 def _merit(meaning: Meaning) -> tuple[int, ...]:
@@ -102,7 +127,11 @@ def _parts(meanings: list[Meaning], kin: list[Meaning]) -> dict[str, list[Meanin
     for name, rivals in parts.items():
         grades = {meaning.ideas.grade: meaning for meaning in sorted(rivals, key=_merit, reverse=True)}
         best = [meaning for meaning in rivals if _merit(meaning) == min(map(_merit, rivals))]
-        if channel.parts_add and len(grades) > 1 and len({meaning.unit for meaning in grades.values()}) == 1:
+        if (
+            (channel.parts_add or channel.averaging == "amount")
+            and len(grades) > 1
+            and len({meaning.unit for meaning in grades.values()}) == 1
+        ):
             parts[name] = [meaning for meaning in rivals if any(meaning is chosen for chosen in grades.values())]
             continue
         parts[name] = best[:1]
@@ -142,6 +171,22 @@ def _doubt_the_unnamed(group: Group, every: list[Meaning]) -> None:
         meaning.comment = meaning.comment or "it names no engine, and is taken as the main engine's"
         if unlike or of_all:
             meaning.question = f"Which of {', '.join(repr(m.header) for m in fuels)} is the main engine's fuel alone?"
+
+
+def _doubt_the_incomplete(group: Group) -> None:
+    """The known fuels of a consumer would look like all of it, where a column of an unknown one is left out."""
+    sheet = group.sheets[0]
+    taken = group.used | {meaning.header for meanings in group.columns.values() for meaning in meanings}
+    for at, header in enumerate(sheet.headers):
+        words, unit = split_unit(header)
+        ideas, unit = concepts(words), unit or as_unit(sheet.units[at])
+        consumers = ideas.found & CONSUMERS
+        if sheet.name_of(at) in taken or not ideas.unknown or not ideas.found <= consumers | {"fuel", "used"}:
+            continue
+        for first, *_ in group.columns.values():
+            alike = unit == first.unit or (unit is None and ideas.found > consumers)
+            if first.fuel and alike and first.channel.partition("_")[0] in consumers:
+                first.question = first.question or f"Is {header!r} a fuel that belongs to {first.channel} too?"
 
 
 def _density(meaning: Meaning, group: Group, notes: str) -> None:

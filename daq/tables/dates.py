@@ -19,19 +19,10 @@ _EXCEL_EPOCH_DAYS = 25569
 _EARLIEST_S, _LATEST_S = 315532800, 4102444800  # 1980 and 2100
 _MONTHS = {name: n for n, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}
 _MONTH_WORDS = {*_MONTHS, "sept", *(name.lower() for name in calendar.month_name[1:])}
-_MONTHS |= {
-    "mrz": 3,
-    "mrt": 3,
-    "abr": 4,
-    "mai": 5,
-    "mei": 5,
-    "maj": 5,
-    "ago": 8,
-    "okt": 10,
-    "dez": 12,
-    "des": 12,
-    "dic": 12,
-}
+_OTHER_TONGUES = (
+    "ene gen, fev, mrz mrt, abr avr, mai mei maj mag, juin giu, juil lug, ago aou, set, okt ott out, , dez des dic"
+)
+_MONTHS |= {name: n for n, names in enumerate(_OTHER_TONGUES.split(","), 1) for name in names.split()}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
 _MANY = 2000
 _CLOCK = re.compile(
@@ -59,9 +50,9 @@ def _clock(found: re.Match[str]) -> tuple[float, float]:
 
 def _readings(text: str) -> dict[str, float]:
     """The date under each order of day, month and year that it can have."""
-    words = re.findall(r"[a-z]{3,}|\d+", text.lower())
+    words = re.findall(r"[a-z]{3,}|\d+", text.lower().translate(str.maketrans("äéû", "aeu")))
     numbers = [word for word in words if word.isdigit()]
-    months = [_MONTHS[word[:3]] for word in words if word[:3] in _MONTHS]
+    months = [month for word in words if (month := _MONTHS.get(word[:3]) or _MONTHS.get(word[:4]))][-1:]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
     if months and len(numbers) == 2:

@@ -12,7 +12,8 @@ from daq.tables.vocabulary import as_unit
 HEAD_ROWS = 200  # the header must be among these
 _MOST_ROWS = 4  # of one header
 _DATE = re.compile(
-    r"'?([a-z]{3,9},? )?(\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{2,4}"
+    r"'?([a-z]{3,9},? )?(\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}|\d{4}年\d\d?月\d\d?日"
+    r"|[a-z]{3,9}\.? \d{1,2},? \d{2,4}"
     r"|\d\d[a-z]{3}\d{2,4}|(19|20)\d{6}|[1-3]\d{9}(\d{3}){0,3}([.,]\d+)?)([ T_,].*)?",
     re.I,
 )
@@ -27,7 +28,8 @@ class Header:
     labels: list[list[str]]  # for each column, from its group down to its own name
     units: list[str]
     first_record: int  # as a row number from 0
-    title: str  # the text above it
+    above: list[list[str]]  # all rows above the records
+    title: str = ""  # the text above the header
 
 
 def is_date(cell: Any) -> bool:
@@ -71,15 +73,33 @@ def find_header(rows: list[list[Any]], names: list[str], merged: Merged = (), gr
     if not block:
         first = next((at for at, row in enumerate(rows) if widths[at] > 1), 0)
         width = max((len(row) for row in rows[first:]), default=0)
-        return Header([[] for _ in range(width)], [""] * width, first, _title(texts[:first]))
+        return Header([[] for _ in range(width)], [""] * width, first, texts[:first], _title(texts[:first]))
+    # A line with more cells than the header's last and the records have is a title, in a text file.
+    width = max(map(len, rows[block[-1] : block[-1] + 3]))
+    titles = [at for at in block if any(texts[at][width:]) and at not in named]
+    if len(rows[block[-1]]) < width or as_unit(texts[block[-1]][-1]):
+        titles = [at for at in titles if at < block[-1] - 1]
+    # Of several comments, only the last names the columns.
+    comments = [at for at in block if texts[at][0].startswith("#") and not _is_of_units(texts[at])]
+    titles += comments[:-1]
+    block = [at for at in block if at > max(titles, default=-1)]
     main = max([at for at in block if at in named] or block, key=lambda at: widths[at])
     top = main
-    while groups and top > 0 and block[-1] - top + 1 < _MOST_ROWS and _heads_groups(texts[top - 1], rows[top - 1]):
+    while (
+        groups
+        and top > max(titles, default=-1) + 1
+        and block[-1] - top + 1 < _MOST_ROWS
+        and _heads_groups(texts[top - 1], rows[top - 1])
+    ):
         top -= 1
     labels, units = _columns(texts, top, block[-1], merged)
     if not groups:
         labels = [[cell] for cell in texts[main]]
-    return Header(labels, units[: len(labels)], block[-1] + 1, _title(texts[:top]))
+    return Header(labels, units[: len(labels)], block[-1] + 1, texts[: block[-1] + 1], _title(texts[:top]))
+
+
+def _is_of_units(row: list[str]) -> bool:
+    return sum(bool(as_unit(cell)) for cell in row) >= sum(map(bool, row)) / 2
 
 
 def _title(texts: list[list[str]]) -> str:
@@ -100,7 +120,7 @@ def _columns(texts: list[list[str]], top: int, last: int, merged: Merged) -> tup
     units = [""] * width
     for row in grid[1:]:
         # "RPM" under "Main engine" is a name. It is a unit in a row of units.
-        of_units = sum(bool(as_unit(cell)) for cell in row) >= sum(map(bool, row)) / 2
+        of_units = _is_of_units(row)
         for at, cell in enumerate(row):
             if cell and (of_units or cell[0] in "([") and as_unit(cell):
                 units[at], row[at] = cell.strip("[]() "), ""

@@ -67,6 +67,28 @@ def _roles(sheet: Sheet, table: TableMap) -> _Roles | None:
     return _Roles(times, tags, values[0], sheet.need(table.unit) if table.unit else (*units, None)[0])
 
 
+def side_by_side(sheet: Sheet) -> list[Sheet]:
+    """Signals that each have a time column of their own, as sheets of their own. Any other table stays as it is."""
+    width, first = len(sheet.headers), sheet.cells.iloc[:1]
+    starts = [at for at in range(width) if any(is_date(cell) and not str(cell)[:10].isdigit() for cell in first[at])]
+    step = starts[1] if len(starts) > 1 else 0
+    if step < 2 or starts != list(range(0, width - 1, step)):
+        return [sheet]
+    kinds = {concepts(sheet.headers[at]).found & {*_OF_TIME, "other", "start", "end", "arrival"} for at in starts}
+    if len(kinds) > 1:
+        return [sheet]
+    return [
+        replace(
+            sheet,
+            headers=sheet.headers[own],
+            units=sheet.units[own],
+            labels=sheet.labels[own],
+            cells=sheet.cells.iloc[:, own].set_axis(range(own.stop - own.start), axis=1).dropna(how="all"),
+        )
+        for own in (slice(at, min(at + step, width)) for at in starts)
+    ]
+
+
 def _codes(cells: pd.DataFrame) -> np.ndarray:
     """The same number for the same cells, in order of first appearance."""
     codes = np.zeros(len(cells), np.int64)

@@ -17,6 +17,9 @@ CONSUMERS = {"me", "ae", "boiler"}
 _IDEA_OF = {"mass": "mass", "volume": "mass", "power": "power", "rotation": "rpm", "speed": "speed", "torque": "torque"}
 _IDEA_OF |= {"temperature": "temperature", "Bft": "force", "Douglas": "force", "kWh": "energy", "MWh": "energy"}
 _IDEA_OF |= {"nm": "distance", "h": "hour"}
+_MOST_IN_A_REPORT = 700  # miles or tonnes
+_SIGNAL_K = re.compile(r"(navigation|propulsion|environment|steering)\.[a-z]")
+_SI = {"kn": "m/s", "m/s": "m/s", "deg": "rad", "rpm": "rps", "nm": "m", "C": "K", "hPa": "Pa", "kW": "W"}
 
 
 @dataclass
@@ -110,6 +113,14 @@ def trend(values: np.ndarray, fewest: int) -> str | None:
     return "falls" if falls >= max(fewest, 4) and rises <= 0.2 * falls else None
 
 
+def _wraps_at(counts: np.ndarray) -> int | None:
+    """The round number past which a totaliser begins again, with no pause in its flow."""
+    steps = np.diff(counts)
+    top = min(top for top in (2**16, 2**32, *(10**n for n in range(4, 13)), np.inf) if top > counts.max())
+    usual = np.quantile(steps[steps > 0], 0.95) if (steps > 0).any() else 0.0
+    return int(top) if ((steps < -top / 2) & (steps + top <= 2 * usual)).any() else None
+
+
 def settle_unit(meaning: Meaning, coarse: bool) -> None:
     """Uses the values for what the header leaves open. What they cannot tell becomes a question."""
     values, ideas, channel = meaning.values[np.isfinite(meaning.values)], meaning.ideas.found, lookup(meaning.channel)
@@ -121,6 +132,13 @@ def settle_unit(meaning: Meaning, coarse: bool) -> None:
     ):
         shape = trend(values, 1 if "counter" in ideas else 3 if "total" in ideas and not coarse else 8 if coarse else 5)
         if (
+            coarse
+            and not ideas & {"counter", "total"}
+            and shape == "rises"
+            and high < min(_MOST_IN_A_REPORT, 1.5 * values.min())
+        ):
+            shape = None  # some days that happen to rise
+        if (
             shape == "falls"
             and meaning.channel == "me_fuel_kg"
             and not ideas & {"used", "flow", "counter", "me", "engine"}
@@ -131,11 +149,19 @@ def settle_unit(meaning: Meaning, coarse: bool) -> None:
             meaning.question = f"{meaning.header!r} adds up and starts again. Is there a column for each record's own?"
         elif shape in ("rises", "restarts") or ("counter" in ideas and not np.ptp(values)):
             meaning.keys["counter"] = True
+            meaning.keys |= {"wraps_at": top} if (top := _wraps_at(values)) else {}
         elif meaning.channel == "me_fuel_kg" and not ideas & {"used", "flow", "fuel", "me", "engine"}:
             meaning.question = f"Is {meaning.header!r} fuel that was burnt, or bunkered, or on board?"
     if meaning.unit is not None:
         return
-    if meaning.channel.endswith("fuel_kg"):
+    if _SIGNAL_K.match(meaning.header) and channel.unit in _SI:
+        meaning.unit, meaning.comment = (
+            _SI[channel.unit] if not meaning.channel.startswith(("lat", "lon")) else None,
+            "Signal K is in SI units",
+        )
+    elif channel.unit == "kn":
+        meaning.comment = "no unit is stated; knots are assumed"
+    elif meaning.channel.endswith("fuel_kg"):
         if coarse and high < 500 and not meaning.keys.get("counter"):
             meaning.unit, meaning.comment = "t", "no unit is stated; reports give tonnes"
         else:

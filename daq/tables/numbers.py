@@ -17,6 +17,12 @@ _NO_VALUE = {"", "-", "--", "---", "–", "—", "?", "n/a", "na", "n.a.", "nan"
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()
 _NO_DIRECTION = ("var", "vrb", "variable", "calm", "confused")
+SEA_STATES = {  # WMO code 3700
+    word: float(state)
+    for state, word in enumerate(
+        "calm,rippled,smooth,slight,moderate,rough,very rough,high,very high,phenomenal".split(",")
+    )
+}
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _NUMBER = {
     ".": re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d{1,2}(,\d\d)+,\d{3}|\d*)(\.\d*)?(e[-+]?\d+)?"),
@@ -114,6 +120,10 @@ def _force(mark: str, text: str) -> float | None:
     return 0.0 if text == "calm" else _number(mark, text)
 
 
+def _sea_state(mark: str, text: str) -> float | None:
+    return SEA_STATES[text] if text in SEA_STATES else _force(mark, text)
+
+
 def _loading(mark: str, text: str) -> float | None:
     said = set(concepts(text).found) & {"laden", "ballast"} or {"l": {"laden"}, "b": {"ballast"}}.get(text, set())
     return float("laden" in said) if len(said) == 1 else _number(mark, text)
@@ -131,7 +141,7 @@ def unit_in_cells(cells: pd.Series) -> str | None:
 def kind_of(name: str, scale_name: str | None = None) -> str:
     """How a channel's cells may be written."""
     if scale_name in ("beaufort", "douglas"):
-        return "force"
+        return "force" if scale_name == "beaufort" else "sea state"
     kinds = {"lat_deg": "latitude", "lon_deg": "longitude", "steaming_h": "hours", "laden": "loading"}
     return kinds.get(name, "direction" if lookup(name).averaging == "circular" else "number")
 
@@ -157,6 +167,7 @@ def to_numbers(
             "longitude": partial(_half_position, 1),
             "direction": partial(_direction, mark),
             "force": partial(_force, mark),
+            "sea state": partial(_sea_state, mark),
             "loading": partial(_loading, mark),
             "hours": partial(_hours, mark),
         }

@@ -127,10 +127,7 @@ def _survey(
                 if _NO_RECORDS.fullmatch(name):
                     proposal.table.setdefault("skip", []).append(name)
                 proposal.skipped.append(f"{sheet.path}: holds no records with dates and times.")
-                notes += [[line] for line in sheet.title.splitlines()]
-                notes += [
-                    list(row) for row in zip(*([*labels, "", "", ""][:3] for labels in sheet.labels), strict=True)
-                ]
+                notes += sheet.above
                 notes += sheet.cells.iloc[:_NOTE_LINES].astype(object).fillna("").map(str).to_numpy().tolist()
                 continue
             try:
@@ -159,7 +156,10 @@ def _glossary(notes: list[list[str]], headers: set[str]) -> Glossary:
     glossary: Glossary = {}
     for row in notes:
         cells = [cell.strip() for cell in row if cell.strip()]
-        if cells and not headers & set(map(key, cells[:2])):
+        numbered = re.fullmatch(r"(?:col(?:umn)?\.?|field)? ?(\d{1,3})[.):= -]+(\D.*)", " ".join(cells), re.I)
+        if numbered and f"column{numbered[1]}" in headers and numbered[1] not in headers:  # of a table with no header
+            cells = [f"column {numbered[1]}", *(cells[1:] if cells[0].isdigit() and len(cells) < 4 else [numbered[2]])]
+        elif cells and not headers & set(map(key, cells[:2])):
             cells = [
                 cell
                 for cell in re.split(r"\s*[:=|]\s+|\s+[-–=]\s+|\s{2,}", " ".join(cells).strip("-*#| "), maxsplit=2)
@@ -222,7 +222,8 @@ def propose(paths: list[Path], table: TableMap | None = None, shelf: Shelf | Non
         for at, labels in enumerate(sheets[0].labels)
         for name in (*labels, sheets[0].name_of(at))
     }
-    glossary, notes = _glossary(lines, headers), "\n".join(" ".join(row) for row in lines)
+    above = [row for sheets, _ in layouts for row in sheets[0].above[: len(sheets[0].title.splitlines())]]
+    glossary, notes = _glossary(lines + above, headers), "\n".join(" ".join(row) for row in lines)
     groups, marks = [], []
     for sheets, match in layouts:
         if known := known_layout(sheets[0]):

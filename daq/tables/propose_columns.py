@@ -12,7 +12,7 @@ from daq.tables.cells import event_of
 from daq.tables.long import is_units
 from daq.tables.mapping import ColumnMap, key
 from daq.tables.meanings import CONSUMERS, Meaning, meaning_of, settle_unit
-from daq.tables.numbers import kind_of, to_numbers, unit_in_cells
+from daq.tables.numbers import SEA_STATES, kind_of, to_numbers, unit_in_cells
 from daq.tables.propose_time import TimeGuess
 from daq.tables.sheet import Sheet
 from daq.tables.vocabulary import as_unit, concepts, split_unit
@@ -114,6 +114,11 @@ def find_meanings(group: Group, glossary: Glossary, mark: str) -> None:
         meaning = _meaning(sheet, at, as_unit(stated or ""), glossary, alone=numeric == [at])
         if _positions(group, cells, at, numeric) or meaning is None:
             continue
+        if (
+            meaning.channel == "wave_height_m"
+            and cells[at].dropna().astype(str).str.lower().isin(SEA_STATES).mean() > 0.5
+        ):
+            meaning.unit = "Douglas"
         meaning.header, scale_name = (
             sheet.name_of(at),
             ColumnMap.model_validate({"from": "-", "unit": meaning.unit}).scale_name,

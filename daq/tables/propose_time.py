@@ -20,6 +20,7 @@ from daq.tables.vocabulary import concepts, split_unit
 
 FIRST_RECORDS = 2000  # a sample's first records follow one another; the rest are spread over the table
 _HOUR_S = 3600
+_MOST_IN_A_DAY = 4  # reports, on average
 _OF_TIME = {
     "date",
     "time",
@@ -70,7 +71,7 @@ def _is_clock(cell: Any) -> bool:
     if isinstance(cell, date):  # a spreadsheet's time of day, on its first day
         return cell.year < 1905
     return isinstance(cell, time | timedelta) or bool(
-        re.fullmatch(r"\d\d?[:h]\d\d([:.,]\d+){0,2} ?[a-z.]*", str(cell).strip(), re.I)
+        re.fullmatch(r"\d\d?[:h]\d\d([:.,]\d+){0,2} ?[a-z.]*|\d\d?\.[0-5]\d\.[0-5]\d", str(cell).strip(), re.I)
     )
 
 
@@ -83,7 +84,10 @@ def _holds_dates(sheet: Sheet, at: int) -> bool:
         return bool(sizes.any() and sizes.sum() > numbers.count() / 2) and (
             named or (at == 0 and not _ideas(sheet, at))
         )
-    return _share(cells, lambda cell: is_date(cell) and not _is_clock(cell)) > 0.5
+    of_day = _ideas(sheet, at) - {"utc", "local"} == {"time"}  # which tells the time 12.05.26 from the date
+    return (
+        _share(cells, lambda cell: is_date(cell) and not (_is_clock(cell) and (of_day or "." not in str(cell)))) > 0.5
+    )
 
 
 def _stamp(sheet: Sheet) -> dict[str, int] | None:
@@ -272,6 +276,8 @@ def propose_time(sheets: list[Sheet], notes: str) -> TimeGuess:
     if not len(known_s):
         raise InputError(f"{sheet.path}: {guess.keys['from']!r} holds no date and time from 1980 on.")
     steps_s, dates_only = np.diff(known_s), bool((known_s % DAY_S == 0).all())
+    if dates_only and np.isfinite(time_s).sum() > _MOST_IN_A_DAY * len(known_s):
+        guess.question = f"{sheet.path}: many records share each date. Which column holds the time of day?"
     words = " ".join([*(split_unit(header)[0] for header in sheet.headers), sheet.name.rpartition("/")[2], sheet.title])
     of_reports = any(concepts(word).found & _OF_REPORTS for word in (*sheet.headers, *words.split()))
     guess.spacing_s = (

@@ -9,7 +9,7 @@ from daq.channels import Channel
 from daq.errors import InputError, suggest
 from daq.tables.formats import NoTable, sheets_of
 from daq.tables.known import layout_without_map
-from daq.tables.long import widened
+from daq.tables.long import side_by_side, widened
 from daq.tables.mapping import ImportMap, Layout, TableMap, matches
 from daq.tables.propose_time import has_times
 from daq.tables.records import Records, read_records
@@ -64,7 +64,7 @@ def sheets_in(source: Source, table: TableMap, names: list[str], shelf: Shelf | 
         try:
             for sheet in () if matches(file.name, table.skip) else read(file, table, names):
                 if not matches(sheet.name, table.skip):
-                    yield sheet
+                    yield from side_by_side(sheet)
         except NoTable as error:
             source.skipped.append(str(error))
     source.sha256 = digest.hexdigest()

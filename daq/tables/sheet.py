@@ -26,6 +26,7 @@ class Sheet:
     labels: list[list[str]] = field(default_factory=list)  # the rows that each header was made of
     title: str = ""
     decimal: str | None = None  # the mark that its numbers were read with
+    above: list[list[str]] = field(default_factory=list)  # the rows above the records, as they are
     of_tags: bool = False  # some of the tags of a long table
     widened: dict[str, list["Sheet"]] = field(default_factory=dict, init=False)  # a long table's, once they are made
 
@@ -73,7 +74,8 @@ def headed(path: str, name: str, header: Header, cells: pd.DataFrame, decimal: s
     if sum(map(bool, header.labels)) > MAX_COLUMNS:
         raise InputError(f"{path}: has more than {MAX_COLUMNS} columns.")
     headers = [" ".join(labels) for labels in header.labels]
-    return Sheet(path, headers, header.units, cells.dropna(how="all"), name, header.labels, header.title, decimal)
+    cells = cells.dropna(how="all")
+    return Sheet(path, headers, header.units, cells, name, header.labels, header.title, decimal, header.above)
 
 
 def of_rows(path: str, name: str, rows: list[list[Any]], names: list[str], merged: Merged, groups: bool) -> Sheet:
@@ -90,7 +92,7 @@ def of_frame(path: str, name: str, frame: pd.DataFrame) -> Sheet:
     """A table whose format names its columns. Its records are counted from 1."""
     labels = [[re.sub(r"\s+", " ", str(column))] for column in frame]
     cells = frame.set_axis(range(len(labels)), axis=1).set_axis(range(1, len(frame) + 1))
-    return headed(path, name, Header(labels, [""] * len(labels), 0, ""), cells)
+    return headed(path, name, Header(labels, [""] * len(labels), 0, []), cells)
 
 
 def read_sheet(path: Path, table: TableMap, names: list[str]) -> Sheet:

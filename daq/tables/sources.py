@@ -1,4 +1,4 @@
-"""What the user names, a file, a folder or an archive, as the files within it. No name in an archive is written to disk."""
+"""What the user names, a file, a folder or an archive, as the files within it."""
 
 import gzip
 import io

@@ -77,11 +77,15 @@ def read_text(file: File, raw: bytes, decimal: str | None, names: list[str], gro
     separator = _separator(head)
     numbered = _split(head, separator)
     rows = [row for row, _ in numbered]
+    if separator == " ":  # a comment's sign and spaces at a line's end are no cells
+        rows = [[f"#{row[1]}", *row[2:]] if row[:1] == ["#"] and len(row) > 1 else row for row in rows]
+        rows = [row[:-1] if row[-1:] == [""] else row for row in rows]
     if any(len(row) > MAX_COLUMNS and sum(map(bool, row)) > MAX_COLUMNS for row in rows):
         raise InputError(f"{file.path}: has more than {MAX_COLUMNS} columns.")
     if not rows:
         raise InputError(f"{file.path}: is not an even table. Look for a stray quote in its first lines.")
-    if groups and len(rows) < HEAD_ROWS and len(raw) < _HEAD_BYTES and turned(rows):
+    is_prose = separator == " " and not any(is_date(row[0]) for row in rows if row)
+    if groups and len(rows) < HEAD_ROWS and len(raw) < _HEAD_BYTES and (is_prose or turned(rows)):
         return of_rows(file.path, file.name, rows, names, (), groups)
     header = find_header(rows, names, groups=groups)
     skipped = numbered[header.first_record - 1][1] if header.first_record else 0
@@ -95,7 +99,7 @@ def read_text(file: File, raw: bytes, decimal: str | None, names: list[str], gro
     by_comma = as_text and decimal != "." and _has_decimals(records, ",") and not _has_decimals(records, ".")
     as_text = (as_text or decimal == ",") and not by_comma
     width = max(1, len(header.labels))
-    ragged = any(len(row) != width for row in records if row)
+    ragged = separator == " " or any(len(row) != width for row in records if row)
     for spare in (_SPARE_COLUMNS,) if ragged else (0, _SPARE_COLUMNS):
         body = io.BytesIO(raw)
         body.seek(start)

@@ -10,7 +10,7 @@ from typing import Any
 
 from daq.units import quantity
 
-FUELS = ("hfo", "lfo", "mgo", "mdo", "lng", "methanol")
+FUELS = ("hfo", "lfo", "mgo", "mdo", "lng", "methanol", "lpg", "bio")
 _LONGEST_PHRASE = 5
 _SHORTEST_MISSPELT, _LIKENESS = 6, 85  # letters, and per cent: one slip in seven letters
 _LONGEST_TEXT = 200
@@ -47,8 +47,10 @@ def _compound(word: str) -> list[str] | None:
     known = _spellings("words")
     if word in known:
         return [known[word]]
-    for cut in range(len(word) - 3, 1, -1):
-        if word[:cut] in known and (cut > 2 or word[:cut] in ("me", "ae")) and (rest := _compound(word[cut:])):
+    shortest = 3 if word.isascii() else 1  # Chinese has no spaces, and short words
+    for cut in range(len(word) - shortest, 0, -1):
+        is_word = word[:cut] in known and (cut >= shortest or word[:cut] in ("me", "ae"))
+        if is_word and (rest := _compound(word[cut:])):
             return [known[word[:cut]], *rest]
     return None
 
