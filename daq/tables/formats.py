@@ -33,7 +33,7 @@ def sheets_of(file: File, table: TableMap, names: list[str], groups: bool = True
         yield _parquet(file)
     else:
         raw = as_utf8(file.path, file.raw, table.encoding, names)
-        if b"\0" in raw[:4096] or raw.startswith(b"%PDF"):
+        if re.search(rb"[\1-\7\x0e-\x19]", raw[:4096]) or raw.startswith(b"%PDF"):
             raise NoTable(f"{file.path}: is neither a text table nor a workbook.")
         if not re.search(rb"\S", raw):
             raise NoTable(f"{file.path}: is empty.")

@@ -62,6 +62,10 @@ def find_header(rows: list[list[Any]], names: list[str], merged: Merged = (), gr
             blocks[-1] = (block, weight + widths[at] * (10 if any(map(is_date, row)) else 1))
         elif block and block[-1] == at - 1 and widths[at] and (widths[at] > 1 or as_unit("".join(texts[at]))):
             block.append(at)
+        elif (
+            block and block[-1] == at - 2 and not weight + widths[at - 1] and widths[at] > 1 and _is_of_units(texts[at])
+        ):
+            block += [at - 1, at]
         elif widths[at] > 1 and (not weight or not block or widths[at] > max(widths[n] for n in block) / 2):
             blocks.append(([at], 0))
     fitting = [entry for entry in blocks if set(entry[0]) & set(named)] or blocks
@@ -80,7 +84,7 @@ def find_header(rows: list[list[Any]], names: list[str], merged: Merged = (), gr
     if len(rows[block[-1]]) < width or as_unit(texts[block[-1]][-1]):
         titles = [at for at in titles if at < block[-1] - 1]
     # Of several comments, only the last names the columns.
-    comments = [at for at in block if texts[at][0].startswith("#") and not _is_of_units(texts[at])]
+    comments = [at for at in block if "".join(texts[at]).startswith("#") and not _is_of_units(texts[at])]
     titles += comments[:-1]
     block = [at for at in block if at > max(titles, default=-1)]
     main = max([at for at in block if at in named] or block, key=lambda at: widths[at])
@@ -92,6 +96,8 @@ def find_header(rows: list[list[Any]], names: list[str], merged: Merged = (), gr
         and _heads_groups(texts[top - 1], rows[top - 1])
     ):
         top -= 1
+    if groups and top == main > 1 and not widths[top - 1] and widths[top - 2] > 1 and not texts[top - 2][0]:
+        top -= 2 * _heads_groups(texts[top - 2], rows[top - 2])  # an empty row under the groups' names
     labels, units = _columns(texts, top, block[-1], merged)
     if not groups:
         labels = [[cell] for cell in texts[main]]

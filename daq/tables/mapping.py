@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -23,7 +24,7 @@ _KWH = {"kwh": 1.0, "mwh": 1e3}
 
 def key(header: object) -> str:
     """A header with letter case and spacing taken out."""
-    return re.sub(r"[\s\ufeff]+", "", str(header)).casefold()
+    return re.sub(r"[\s\ufeff]+", "", unicodedata.normalize("NFKC", str(header))).casefold()
 
 
 class TimeMap(Section):

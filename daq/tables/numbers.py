@@ -23,6 +23,7 @@ SEA_STATES = {  # WMO code 3700
         "calm,rippled,smooth,slight,moderate,rough,very rough,high,very high,phenomenal".split(",")
     )
 }
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}  # from East Asian keyboards
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _NUMBER = {
     ".": re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d{1,2}(,\d\d)+,\d{3}|\d*)(\.\d*)?(e[-+]?\d+)?"),
@@ -36,7 +37,13 @@ _POSITION = re.compile(
 
 
 def _plain(text: str) -> str:
-    return _SPACES.sub("", text.strip().lower()).replace("−", "-").lstrip("'")
+    return _signed(_SPACES.sub("", text.strip().lower().translate(_NARROW)).lstrip("'"))
+
+
+def _signed(text: str) -> str:
+    """With its minus in front, also where accountants write (5) or 5-."""
+    found = text[-1:] in (")", "-") and re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text)
+    return f"-{found[1] or found[2]}" if found else text
 
 
 def decimal_mark(sheet: Sheet, columns: list[int]) -> str:
@@ -106,7 +113,7 @@ def _direction(mark: str, text: str) -> float | None:
     if text.startswith(_NO_DIRECTION):
         return np.nan
     short = re.sub(
-        r"(n)orth|(s)outh|(e)ast|(w)est|[\s-]|erly|'?ly", lambda m: m[m.lastindex] if m.lastindex else "", text
+        r"(n)orth|(s)outh|(e)ast|(w)est|[\s-]|\.(?!\d)|erly|'?ly", lambda m: m[m.lastindex] if m.lastindex else "", text
     )
     point = re.sub(r"[/x,]?(bft?|f)?[\d/]*$", "", short)
     return 22.5 * _POINTS.index(point) if point in _POINTS else _number(mark, re.sub(r"\s*°\s*t?$", "", text))
@@ -181,7 +188,7 @@ def to_numbers(
             if isinstance(cell, timedelta) and kind == "hours":
                 return cell.total_seconds() / 3600
             text = str(cell).strip().lower()
-            text = text if kind.endswith("itude") else _plain(text.removesuffix(unit))
+            text = _signed(text.translate(_NARROW)) if kind.endswith("itude") else _plain(text.removesuffix(unit))
             return np.nan if text in blank else parse(text) if len(text) < 60 else None
 
         codes, distinct = pd.factorize(cells)

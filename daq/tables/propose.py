@@ -135,7 +135,7 @@ def _survey(
             except SeveralShips as error:
                 proposal.ships = error
                 sheet = picked(sheet, {error.column: error.ships[:1]})
-            parts = widened(sheet, table)
+            parts = [part for part in widened(sheet, table) if part is sheet or has_times(part)]
             if parts and parts[0].of_tags and (good := _quality(sheet)):
                 proposal.table["where"] = proposal.table.get("where", {}) | good
             for part in parts:

@@ -205,6 +205,10 @@ def _minutes_and_side(group: Group, cells: pd.DataFrame, at: int, meaning: Meani
             )
         ):
             meaning.keys["minutes"] = sheet.name_of(other)
+    if not sheet.headers[at] and "side" not in meaning.keys:  # with no header, the next column may be anything
+        meaning.keys.pop("minutes", None)
+    if not sheet.headers[at] and "side" not in meaning.keys:  # with no header, the next column may be anything
+        meaning.keys.pop("minutes", None)
     group.used |= {meaning.keys[name] for name in ("side", "minutes") if name in meaning.keys}
 
 

@@ -139,6 +139,8 @@ def _read_sheet(source: Source, whole: Sheet, table: TableMap, layouts: list[Lay
             continue
         records = read_records(part, layout, table, own)
         source.left_out += records.left_out
+        if dropped := len(whole.cells) - len(sheet.cells):
+            records.findings.notes.append(f"{dropped:,} records do not pass where under [table], and are left out.")
         if records.frame[records.keys].isna().all(axis=None):
             source.skipped.append(f"{part.path}: the mapped columns hold no values.")
             continue

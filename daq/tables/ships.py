@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +35,7 @@ def _text(cell: object) -> str:
 
 def _plain(cell: object) -> str:
     """M/V Example and EXAMPLE are one ship."""
-    return re.sub(r"^(m[/.]?[vts]\b|imo)|\W", "", _text(cell).casefold())
+    return re.sub(r"^(m[/.]?[vts]\b|imo)|\W", "", unicodedata.normalize("NFKC", _text(cell)).casefold())
 
 
 def names_a_ship(header: str) -> bool:

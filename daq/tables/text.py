@@ -34,6 +34,8 @@ def as_utf8(path: str, raw: bytes, encoding: str | None, time_names: list[str]) 
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read as text ({error}). Set encoding under [table].") from None
     raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if b"\0" in raw:  # a power cut leaves these, and so do exports of a fixed width
+        raw = raw.replace(b"\0", b"")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw

@@ -102,7 +102,7 @@ def as_unit(text: str) -> str | None:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """A header without its unit, and the unit: in brackets, or as its last words."""
-    header = header[:_LONGEST_TEXT]
+    header = unicodedata.normalize("NFKC", header[:_LONGEST_TEXT].replace("º", "°"))
     for found in reversed(list(re.finditer(r"[(\[]([^()\[\]]+)[)\]]", header))):
         for piece in (found[1], *found[1].split(",")):
             if unit := as_unit(piece):
