@@ -31,8 +31,10 @@ from daq.tables.reading import Shelf, Source, read_sources
 from daq.tables.records import Findings
 from daq.tables.series import Made, make_rows
 from daq.tables.undo import finish_undo, logged_rows, stage_joined
+from daq.tables.vocabulary import FUELS
 
 _SHOWN = 12
+_OF_A_FUEL = re.compile(rf"\w+_fuel_kg\.({'|'.join(FUELS)})")
 Say = Callable[[str], None]
 
 
@@ -90,6 +92,8 @@ def import_tables(
         _report(
             source, data if journal and (plan.outcome.added or plan.outcome.filled or source in beside) else None, say
         )
+    if any(_OF_A_FUEL.match(name) for name in plan.outcome.rows):
+        notes.append("Each consumer's fuels are added up. CO2 follows the profile's fuel and `wakelog event fuel`.")
     for note in notes:
         say(note)
     return plan.outcome

@@ -105,6 +105,8 @@ class _Checks:
 
 
 def check_units(rows: pd.DataFrame, origins: dict[str, Origin], ship: Ship | None, trusted: list[str]) -> None:
+    if rows.empty:
+        return
     c = _Checks(rows, origins, trusted)
     by_fixes_kn = _check_speeds(c, ship)
     torque_kw = abs(c["shaft_torque_knm"] * c["shaft_rpm"]) * np.pi / 30

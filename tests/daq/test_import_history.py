@@ -24,7 +24,7 @@ from daq.log.imports import Journal
 from daq.tables import sources
 from daq.tables.numbers import to_numbers
 from tests.daq.importing import exported, run
-from tests.daq.owners import FUEL_KG, LAYOUTS, SAVED, START, moments
+from tests.daq.owners import FUEL_KG, LAYOUTS, SAVED, START, Moment, moments
 from tests.daq.test_logger import Ship
 from tests.support import ROOT, log_rows, simulated, total, wakelog
 
@@ -242,6 +242,36 @@ def test_each_of_many_short_voyages_is_kept(data, bring):
     assert [(v["from_port"], v["to_port"], v["distance_nm"]) for v in exported(data, "voyages")] == [
         (ports[n % 3], ports[(n + 1) % 3], 120 + 160 * (n % 2)) for n in range(69)
     ]
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Time,SOG,ME FO counter (kg)", lambda m: (m.at, m.kn, (998_000 + m.burnt_kg) % 10**6)),
+        ("Time,SOG,ME cons at sea (kg/h),ME cons manoeuvring (kg/h)", lambda m: (m.at, m.kn, m.kg_h - 9, 9)),
+        (
+            "Dato,Klokkeslett,Fart (knop),Forbruk hovedmotor (kg/t)",
+            lambda m: (*f"{m.at:%d.%m.%Y %H.%M.%S}".split(), m.kn, m.kg_h),
+        ),
+        ("时间,航速(节),主机油耗(kg/h)", lambda m: (m.at, m.kn, m.kg_h)),
+        ("Time,Shaft torqeu,Main engine consumtion (kg/h)", lambda m: (m.at, m.knm, m.kg_h)),
+        ("Time,SOG,Time,ME fuel (kg/h)", lambda m: (m.at + timedelta(hours=1), m.kn, m.at, m.kg_h)),
+        ("# Logger 2, bridge\n# t,sog_kn,me_flow_kgh", lambda m: (m.epoch_s, m.kn, m.kg_h)),
+    ],
+)
+def test_other_ways_to_write_the_same_fuel(data, bring, header, values):
+    bring("t.csv", table(header, map(values, [*moments(), Moment(180)])))
+    assert total(log_rows(data)[:36], "me_fuel_kg") == approx(FUEL_KG, abs=0.2)
+
+
+def test_an_unknown_fuel_beside_known_ones_is_asked_about(bring):
+    with pytest.raises(InputError, match="Is 'ME Ammonia \\(t\\)' a fuel that belongs to me_fuel_kg too"):
+        bring("t.csv", table("Report,ME HFO (t),ME Ammonia (t)", ((f"2026-01-{day} 12:00", 20, 3) for day in (13, 14))))
+
+
+@pytest.mark.parametrize("text", ["−20.5", "20.5-", "(20.5)", "－２０.５"])
+def test_a_minus_sign_is_never_lost(text):
+    assert [to_numbers(pd.Series([text]), ".", [], kind)[0][0] for kind in ("number", "longitude")] == [-20.5] * 2
 
 
 def zipped(members):

@@ -40,6 +40,9 @@ def test_an_installed_package_replays_and_runs_the_demo(tmp_path, source):
     )
     run(wakelog, "replay", "a.nmea")
     assert float(log_rows(tmp_path / "data")[0]["sog_kn"]) == 12
+    (tmp_path / "t.csv").write_text("Time,M/E FOC (kg/h)\n2026-01-14 12:00,1200\n2026-01-14 12:05,1200\n")
+    run(wakelog, "import", "t.csv", "--accept")  # by the vocabulary, which must be in the wheel
+    assert float(log_rows(tmp_path / "data")[0]["me_fuel_kg"]) == 100
     run(wakelog, "install", "--root", tmp_path)
     port = free_port()
     with subprocess.Popen([wakelog, "demo", "--port", str(port)], cwd=tmp_path, stdout=subprocess.DEVNULL) as demo:
