@@ -265,7 +265,7 @@ def test_other_ways_to_write_the_same_fuel(data, bring, header, values):
 
 
 def test_an_unknown_fuel_beside_known_ones_is_asked_about(bring):
-    with pytest.raises(InputError, match="Is 'ME Ammonia \\(t\\)' a fuel that belongs to me_fuel_kg too"):
+    with pytest.raises(InputError, match="Is 'ME Ammonia \\(t\\)' a fuel of its own"):
         bring("t.csv", table("Report,ME HFO (t),ME Ammonia (t)", ((f"2026-01-{day} 12:00", 20, 3) for day in (13, 14))))
 
 
