@@ -15,7 +15,9 @@ _BY_DEVICE = ("shaft_rpm", "engine_rpm", "tc_rpm", "exhaust_temp_c", "scav_press
 _ACTIVITIES = {"sea", "steaming", "manoeuvre", "anchor", "alongside"}
 _DIRECT_DRIVE_RPM = 200  # a faster engine has a gearbox
 _DENSITY = re.compile(
-    r"(?:densit|dichte)[^\n]{0,60}?(?<![\d.,])(0[.,][789]\d{1,3}|[789]\d\d(?:[.,]\d)?|10[01]\d)(?!\d)", re.I
+    r"(?:densit|dichte|specific gravity|\bs\.g\.)[^\n]{0,60}?"
+    r"(?<![\d.,])(0[.,][789]\d{1,3}|[789]\d\d(?:[.,]\d)?|10[01]\d)(?!\d)",
+    re.I,
 )
 
 
@@ -30,6 +32,7 @@ def choose_columns(groups: list[Group], notes: str) -> None:
                 group.columns[name] = meanings
         _doubt_the_unnamed(group, every)
         _doubt_the_incomplete(group)
+    for group in groups:  # once all are chosen, as a density may be another table's
         for name, meanings in group.columns.items():
             first = meanings[0]
             by_fuel = len(meanings) > 1 or (
@@ -40,7 +43,9 @@ def choose_columns(groups: list[Group], notes: str) -> None:
             if by_fuel and adds_up and not first.keys.get("counter"):
                 first.keys["empty_is_zero"] = True
             if quantity(first.unit or "") == "volume":
-                _density(first, group, notes)
+                _density(first, group, groups, notes)
+            if re.fullmatch(r"[bs]?hp", (first.unit or "").lower().replace(".", "")):
+                _horsepower(first, f"{group.sheets[0].title}\n{notes}")
 
 
 def _engine_for_shaft(every: list[Meaning]) -> None:
@@ -189,12 +194,24 @@ def _doubt_the_incomplete(group: Group) -> None:
                 first.question = first.question or f"Is {header!r} a fuel that belongs to {first.channel} too?"
 
 
-def _density(meaning: Meaning, group: Group, notes: str) -> None:
-    sure = {name: found[0] for name, found in group.columns.items() if not found[0].question}
+def _horsepower(meaning: Meaning, notes: str) -> None:
+    if re.search(
+        r"(?i)metric (b\.?h|h\.?p|horse)|(h\.?p|horse ?power)[^\n]{0,30}(metric(?! ton)|\bPS\b|0[.,]73[56])", notes
+    ):
+        meaning.unit, meaning.comment = "PS", "metric horsepower, as the notes say"
+    else:
+        meaning.comment = 'taken as 0.746 kW. Metric horsepower, 1.4 % less, is unit = "PS"'
+
+
+def _density(meaning: Meaning, group: Group, groups: list[Group], notes: str) -> None:
+    sure = {name: found[0] for g in (*groups, group) for name, found in g.columns.items() if not found[0].question}
     temperature = "fuel_temp_c" if "fuel_temp_c" in sure else 15
     measured, stated = sure.get("fuel_density_kg_m3"), _DENSITY.search(f"{group.sheets[0].title}\n{notes}")
     if measured and not (re.search(r"(?<!\d)15(?!\d)", measured.header) and temperature != 15):
-        meaning.keys["density"] = "fuel_density_kg_m3"
+        meaning.keys["density"], meaning.comment = (
+            "fuel_density_kg_m3",
+            "density and volume are taken as at one temperature",
+        )
         return
     if measured or stated:
         density = float(np.nanmedian(measured.values) if measured else stated[1].replace(",", ".") if stated else 0)

@@ -50,7 +50,9 @@ def _own(sheet: Sheet) -> dict[str, Any] | None:
         except ValueError:
             continue
     stamp = "TimeStamp" if sheet.places(["ShipID"]) and sheet.places(["duration_s"]) else "time_utc"  # ISO 19848
-    return {"time": {"from": stamp}, "columns": columns} if columns and sheet.places([stamp]) else None
+    return (
+        {"time": {"from": stamp, "means": "record"}, "columns": columns} if columns and sheet.places([stamp]) else None
+    )
 
 
 def _ovd(sheet: Sheet) -> dict[str, Any] | None:

@@ -43,6 +43,7 @@ class TimeMap(Section):
     hours: Names = Field(default_factory=list)
     seconds: Names = Field(default_factory=lambda: ["duration_s"])
     until: Names = Field(default_factory=list)  # a column with each record's end
+    means: Annotated[Literal["record", "steaming"], Lower] = "steaming"  # the time that speed, rpm and power are for
     hold_s: float | None = Field(None, gt=0, le=31 * 86400)  # how long a value that is logged on change holds
 
     @field_validator("zone")
@@ -160,7 +161,12 @@ class ImportMap(Section):
             if self.time is None:
                 raise ValueError("[time] is required.")
             _check_columns(self.columns)
-        check_parts(name for layout in self.layouts for name in layout.columns)
+        columns = [pair for layout in self.layouts for pair in layout.columns.items()]
+        given = {name for name, _ in columns}
+        check_parts(given)
+        for name, column in columns:
+            for helper in set(column.helper_channels) - given:
+                raise ValueError(f"columns.{name}: no column gives {helper}.")
         return self
 
 
@@ -170,8 +176,6 @@ def _check_columns(columns: dict[str, ColumnMap]) -> None:
     for name, column in columns.items():
         try:
             column.convert(lookup(name))
-            for helper in set(column.helper_channels) - columns.keys():
-                raise ValueError(f"no column gives {helper}.")
         except ValueError as error:
             raise ValueError(f"columns.{name}: {error}") from None
 

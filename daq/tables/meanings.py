@@ -162,7 +162,8 @@ def settle_unit(meaning: Meaning, coarse: bool) -> None:
     elif channel.unit == "kn":
         meaning.comment = "no unit is stated; knots are assumed"
     elif meaning.channel.endswith("fuel_kg"):
-        if coarse and high < 500 and not meaning.keys.get("counter"):
+        in_brackets = concepts(" ".join(re.findall(r"[(\[](.*?)[)\]]", meaning.header))).unknown  # a unit, maybe
+        if coarse and high < 500 and not meaning.keys.get("counter") and not in_brackets:
             meaning.unit, meaning.comment = "t", "no unit is stated; reports give tonnes"
         else:
             meaning.question = ask

@@ -65,10 +65,8 @@ class _Checks:
     def __getitem__(self, name: str) -> np.ndarray:
         return values_of(self.rows, name)
 
-    def per_hour(self, name: str, steaming: bool = False) -> np.ndarray:
+    def per_hour(self, name: str) -> np.ndarray:
         hours = covered_of(self.rows, name) / 3600
-        if steaming:
-            hours = np.where(np.isnan(self["steaming_h"]), hours, self["steaming_h"])
         return self[name] / np.where(hours > 0, hours, np.nan)
 
     def agree(
@@ -120,11 +118,11 @@ def check_units(rows: pd.DataFrame, origins: dict[str, Origin], ship: Ship | Non
         ("ae_fuel_kg", "aux_power_kw"),
     ):
         loaded = c[power] > 0.25 * np.nanquantile(np.r_[c[power], 0], 0.9)
-        sfoc = 1000 * c.per_hour(fuel, fuel == "me_fuel_kg") / np.where(loaded, c[power], np.nan)
+        sfoc = 1000 * c.per_hour(fuel) / np.where(loaded, c[power], np.nan)
         told = "the engine would burn {1:.3g} g/kWh, and engines burn about 200"
         c.agree([fuel, power], sfoc / usual, least / usual, most / usual, told)
     speed_kn = np.fmax(np.fmax(c["sog_kn"], c["stw_kn"]), np.fmax(c.per_hour("distance_nm"), by_fixes_kn))
-    at_sea_kg_h = np.where(speed_kn > 8, c.per_hour("me_fuel_kg", True), np.nan)
+    at_sea_kg_h = np.where(speed_kn > 8, c.per_hour("me_fuel_kg"), np.nan)
     if ship and ship.mcr_kw:
         told = "at sea it is {:.3g} times what the engine burns at half power"
         c.agree(["me_fuel_kg"], at_sea_kg_h / (0.5 * usual / 1000 * ship.mcr_kw), 0.06, 5, told)
@@ -143,8 +141,7 @@ def _check_speeds(c: _Checks, ship: Ship | None) -> np.ndarray:
     lat, lon, start_s = c["lat_deg"], c["lon_deg"], c["start_s"]
     follows = np.r_[False, start_s[1:] == (start_s + c["duration_s"])[:-1]]
     miles = np.where(follows, np.r_[np.nan, _miles(lat[:-1], lon[:-1], lat[1:], lon[1:])], np.nan)
-    hours = np.where(c["steaming_h"] > 0, c["steaming_h"], c.hours)
-    by_fixes_kn = np.where(miles / hours > _MOVING_KN, miles / hours, np.nan)
+    by_fixes_kn = np.where(miles / c.hours > _MOVING_KN, miles / c.hours, np.nan)
     # Between reports a ship rounds capes and calls at ports, so there only an even ratio counts.
     coarse = bool(np.median(c.hours) > 1)
     low, high = (0.7, 1.5) if coarse else (0.87, 1.13)
@@ -152,10 +149,10 @@ def _check_speeds(c: _Checks, ship: Ship | None) -> np.ndarray:
     c.agree(["lat_deg", "lon_deg"], by_fixes_kn / 60, 0, 1, told)
     told = "it is {:.3g} times what the positions give"
     c.agree(["sog_kn", "lat_deg"], c["sog_kn"] / by_fixes_kn, low, high, told, even=coarse)
-    c.agree(["distance_nm", "lat_deg"], c.per_hour("distance_nm", True) / by_fixes_kn, low, high, told, even=coarse)
+    c.agree(["distance_nm", "lat_deg"], c.per_hour("distance_nm") / by_fixes_kn, low, high, told, even=coarse)
     ground_kn = np.where(c["sog_kn"] > _MOVING_KN, c["sog_kn"], by_fixes_kn)
     told = "speed is {:.3g} times what the distance gives"
-    c.agree(["sog_kn", "distance_nm"], ground_kn / (c.per_hour("distance_nm", True) + 1e-9), 0.7, 1.5, told, even=True)
+    c.agree(["sog_kn", "distance_nm"], ground_kn / (c.per_hour("distance_nm") + 1e-9), 0.7, 1.5, told, even=True)
     told = "speed through water is {:.3g} times that over ground"
     c.agree(["stw_kn", "sog_kn"], c["stw_kn"] / ground_kn, 0.6, 1.7, told, even=True)
     top_kn = ship and (_OVER_TRIAL * ship.sea_trial[-1][0] if ship.sea_trial else _TOP_KN.get(ship.type or ""))

@@ -11,7 +11,7 @@ from daq.channels import lookup
 from daq.tables.cells import event_of
 from daq.tables.long import is_units
 from daq.tables.mapping import ColumnMap, key
-from daq.tables.meanings import CONSUMERS, Meaning, meaning_of, settle_unit
+from daq.tables.meanings import CONSUMERS, Meaning, fits, meaning_of, settle_unit
 from daq.tables.numbers import SEA_STATES, kind_of, to_numbers, unit_in_cells
 from daq.tables.propose_time import TimeGuess
 from daq.tables.sheet import Sheet
@@ -68,8 +68,10 @@ def engine_named(sheet: Sheet) -> str:
 def _meaning(sheet: Sheet, at: int, unit: str | None, glossary: Glossary, alone: bool) -> Meaning | None:
     header, labels = sheet.headers[at], sheet.labels[at]
     about, noted_unit = next(
-        (glossary[k] for k in map(key, (header, *labels, f"column {at + 1}")) if k in glossary), ("", None)
+        (glossary[k] for k in map(key, (header, *labels[::-1], f"column {at + 1}")) if k in glossary), ("", None)
     )
+    if (plain := meaning_of(header)) and not fits(noted_unit, plain.channel) and not concepts(header).unknown:
+        noted_unit = None  # such as the temperature in "density at 15 C"
     unit = unit or split_unit(header)[1] or noted_unit
     if (
         about
@@ -147,6 +149,8 @@ def find_meanings(group: Group, glossary: Glossary, mark: str) -> None:
             meaning.channel == "laden" and np.nanmax(meaning.values) > 1
         ):
             continue
+        if meaning.channel == "steaming_h" and _is_hour_meter(meaning, group.time):
+            continue
         settle_unit(meaning, group.time.coarse)
         if stated and not as_unit(stated) and any(map(str.isalpha, stated)) and lookup(meaning.channel).unit:
             meaning.question = f"{meaning.header!r} is in {stated!r}, which is no known unit. Give unit and scale."
@@ -161,6 +165,12 @@ def find_meanings(group: Group, glossary: Glossary, mark: str) -> None:
             cells,
             [at for at in columns if sheet.name_of(at) not in {m.header for m in group.meanings} | group.used],
         )
+
+
+def _is_hour_meter(meaning: Meaning, time: TimeGuess) -> bool:
+    """Hours that add up are not a record's own."""
+    too_many = np.nanmedian(meaning.values) > 2 * time.spacing_s / 3600
+    return bool(too_many) or ("running" in meaning.ideas.found and not time.coarse)
 
 
 def _positions(group: Group, cells: pd.DataFrame, at: int, numeric: list[int]) -> bool:

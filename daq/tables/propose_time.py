@@ -294,8 +294,10 @@ def propose_time(sheets: list[Sheet], notes: str) -> TimeGuess:
         re.I,
     )
     said_start = "until" in columns or "start" in _ideas(sheet, columns["from"])
-    at_noon = guess.spacing_s > 6 * _HOUR_S and not dates_only
-    if not said_start and (said_end or at_noon or (guess.coarse and of_reports)):
+    # People write down a watch's or a day's miles and fuel when it is over.
+    ideas = {idea for header in sheet.headers for idea in concepts(header).found}
+    by_hand = not dates_only and (guess.spacing_s > 6 * _HOUR_S or (guess.coarse and ideas & {"distance", "used"}))
+    if not said_start and (said_end or by_hand or (guess.coarse and of_reports)):
         guess.keys |= {"at": "12:00", "marks": "end"} if dates_only and not said_end else {"marks": "end"}
         guess.comments["marks"] = "a record is for the time before its stamp"
     else:

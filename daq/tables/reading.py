@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from daq.channels import Channel
 from daq.errors import InputError, suggest
 from daq.tables.formats import NoTable, sheets_of
@@ -18,6 +21,7 @@ from daq.tables.ships import SeveralShips, none_passed, picked, ship_of
 from daq.tables.sources import File, files_in
 from daq.tables.timeline import put_in_order
 
+_HELPER_EARLY_S, _HELPER_HOLDS_S = 3600, 31 * 86400  # a density may be noted only at each bunkering
 _SHELF_BYTES = 128 << 20  # of files; their sheets take some three times as much
 
 
@@ -113,7 +117,9 @@ def read_sources(
             raise InputError((*source.skipped, f"{source.path}: holds no table.")[0])
     for name in filters:
         raise InputError(f"{paths[0]}: no column is headed {name!r}, which where names under [table].")
-    _note_absent([pair for source in sources for pair in source.tables])
+    tables = [pair for source in sources for pair in source.tables]
+    _note_absent(tables)
+    _lend_helpers([records for records, _ in tables])
     return sources
 
 
@@ -146,6 +152,26 @@ def _read_sheet(source: Source, whole: Sheet, table: TableMap, layouts: list[Lay
             continue
         put_in_order(records, layout.time, "clock" in table.trust)
         source.tables.append((records, layout))
+
+
+def _lend_helpers(tables: list[Records]) -> None:
+    """A volume's density or temperature may be in another table. Each of its values holds until the next."""
+    lent: dict[str, pd.DataFrame] = {}
+    for records in tables:
+        wanted = {helper for column in records.columns.values() for helper in column.settings.helper_channels}
+        for helper in wanted - records.columns.keys():
+            if helper not in lent:
+                frames = [other.frame[["time_s", helper]].dropna() for other in tables if helper in other.columns]
+                if not frames:
+                    raise InputError(f"{records.path}: a volume needs {helper}, and no table has a column for it.")
+                lent[helper] = pd.concat(frames).sort_values("time_s")
+            time_s, known_s = records.frame["time_s"].to_numpy(), lent[helper]["time_s"].to_numpy()
+            last = np.maximum(np.searchsorted(known_s, time_s, "right") - 1, 0)
+            age_s = time_s - np.append(known_s, np.nan)[last]
+            holds = (age_s >= -_HELPER_EARLY_S) & (age_s <= _HELPER_HOLDS_S)
+            records.findings.mark(records.frame.index[~holds].to_numpy(), f"its volume has no {helper} for that time")
+            values = np.where(holds, np.append(lent[helper][helper], np.nan)[last], np.nan)
+            records.frame = records.frame.assign(**{helper: values})
 
 
 def _note_absent(tables: list[tuple[Records, Layout]]) -> None:

@@ -142,9 +142,6 @@ def _locate(sheet: Sheet, layout: Layout, findings: Findings) -> dict[str, list[
                 findings.notes.append(
                     f"{name} is read in {lookup(name).unit}, but its header says {stated}: check the map."
                 )
-    for name in places:
-        for helper in set(layout.columns[name].helper_channels) - places.keys():
-            raise InputError(f"{sheet.path}: has no column for {helper}, which {name} needs.")
     return places
 
 

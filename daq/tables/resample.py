@@ -19,6 +19,8 @@ from daq.units import volume_correction
 
 _HOUR_S = 3600
 _KEPT_FLAGS = ("spread:", "reset:", "catchup:", *REPORTED_FLAGS)
+_OF_STEAMING = ("sog_kn", "stw_kn", "shaft_rpm", "engine_rpm", "shaft_power_kw", "engine_power_kw")
+_ALL_STEAMING = 0.95  # a day is an hour shorter when the ship's clock is set on
 _IDLE_S = 600.0  # a totaliser that stands still for longer really shows no flow
 
 Counts = dict[str, tuple[float, float]]  # a totaliser's key -> the time and value of its last step
@@ -201,6 +203,12 @@ def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | No
         for name, c in records.columns.items()
         if c.channel.averaging != "amount"
     }
+    if settings.means == "steaming" and "steaming_h" in frame:
+        share = (frame["steaming_h"] * _HOUR_S / frame["duration_s"]).to_numpy()
+        for name in [
+            name for name in means if name.startswith(_OF_STEAMING) and not records.columns[name].settings.is_energy
+        ]:
+            means[name] = means[name] * np.where(share < _ALL_STEAMING, share, 1.0)
     add_derived(means)
     for name, values in means.items():
         averaging = (records.columns[name].channel if name in records.columns else lookup(name)).averaging
@@ -224,12 +232,8 @@ def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | No
             runnings[name] = [(1, _counter(records, name, key, counts)) for key in column.keys]
         elif column.channel.averaging == "amount":
             runnings[name] = [(1, _plain_amount(records, name))]
-    # A report's speed is that of its steaming time.
-    under_way_h = (
-        frame.get("steaming_h", frame["duration_s"] / _HOUR_S).fillna(frame["duration_s"] / _HOUR_S).to_numpy()
-    )
     if "distance_nm" not in runnings and "sog_kn" in means:
-        miles = np.where(means["sog_kn"] < 0.3, 0, means["sog_kn"]) * under_way_h
+        miles = np.where(means["sog_kn"] < 0.3, 0, means["sog_kn"]) * frame["duration_s"].to_numpy() / _HOUR_S
         runnings["distance_nm"] = [(1, _running(frame, miles, frame["duration_s"].to_numpy()))]
     for whole in {name.partition(".")[0] for name in runnings} - runnings.keys():
         parts = [name for name in runnings if name.startswith(f"{whole}.")]
@@ -253,7 +257,7 @@ def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | No
         caught_up[name] = (np.sum(spread, axis=0) > 1e-3) & ~gap if spread else np.zeros(len(gap), bool)
 
     if "water_distance_nm" in out and "stw_kn" not in out:
-        hours = out.get("steaming_h", out[COVERED + "water_distance_nm"] / _HOUR_S)
+        hours = out[COVERED + "water_distance_nm"] / _HOUR_S
         speed_kn = out["water_distance_nm"] / np.where(hours > 0, hours, np.nan)
         out["stw_kn"] = np.where(speed_kn <= lookup("stw_kn").high, speed_kn, np.nan)
     edges = edges_s.astype(np.int64)

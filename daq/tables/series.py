@@ -146,9 +146,10 @@ def _rows(
 
 
 def _closes_nothing(records: Records, rows: pd.DataFrame) -> bool:
-    """A departure with no miles and no fuel begins a table: it says nothing of the day before."""
+    """A departure or an opening reading with no miles and no fuel says nothing of the time before it."""
     amounts = [
         name for name, column in records.columns.items() if column.channel.averaging == "amount" and name in rows
     ]
     departs = "event" in records.frame and records.frame["event"].iloc[0] in ("departure", "full_away")
-    return departs and not rows[amounts].iloc[0].fillna(0).any()
+    opens = "ae_fuel_kg" in rows and (rows["ae_fuel_kg"].iloc[1:] > 0).all()  # the generators never stand still
+    return (departs or opens) and not rows[amounts].iloc[0].fillna(0).any()

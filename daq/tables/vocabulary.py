@@ -91,8 +91,8 @@ def as_unit(text: str) -> str | None:
     known = _spellings("units")
     if text == "Nm":  # a newton metre or a mile: the channel will tell
         return text
-    if plain in known:
-        return known[plain]
+    if plain.rstrip(".") in known or plain in known:
+        return known.get(plain) or known[plain.rstrip(".")]
     amount, _, per = plain.partition("/")
     unit = f"{known.get(amount, amount)}/{per}" if per else plain
     if quantity(unit):
@@ -112,9 +112,12 @@ def split_unit(header: str) -> tuple[str, str | None]:
     ]
     for start in starts[-4:]:
         tail = re.sub(r"(?<=[a-z])Per(?=[A-Z])", "/", header[start:])
+        # One letter at a header's end is more often a side or a place than a unit.
+        letters, before = tail.strip(".").lower(), concepts(header[:start])
+        may_be = len(letters) > 1 or letters in "tmhcl%°" or (letters == "w" and "power" in before.found)
+        if not may_be or tail == "PS" or "running" in concepts(header).found - before.found:
+            continue
         for spelling in (tail, re.sub(r"[_ ](per[_ ])?", "/", tail, flags=re.I), tail.replace("_", " ")):
-            # One letter at a header's end is more often a side or a place than a unit.
-            watts = tail.lower() == "w" and "power" in concepts(header[:start]).found
-            if (unit := as_unit(spelling)) and (len(tail) > 1 or tail.lower() in "tmhcl%°" or watts) and tail != "PS":
+            if unit := as_unit(spelling):
                 return header[:start], unit
     return header, None

@@ -191,6 +191,34 @@ def volume_meter():
     return {"meter": rows}, logged(true_wind_speed_ms=10.2 - 14 * 1852 / 3600)
 
 
+@layout
+def density_in_a_file_of_its_own():
+    """Litres for each of two engines. The fuel is changed after an hour."""
+    litres = [[m.epoch_s, round(m.kg_h / 2 / (0.86 if m.minute < 60 else 0.94), 2)] for m in moments()]
+    return {
+        "signals/me_port_fuel_lph": [["epoch", "value"], *litres],
+        "signals/me_stbd_fuel_lph": [["epoch", "value"], *litres],
+        "signals/sog_kn": [["epoch", "value"], *([m.epoch_s, m.kn] for m in moments())],
+        "signals/fuel_density_kg_m3": [
+            ["epoch", "value"],
+            *([m.epoch_s, 940 if m.minute else 860] for m in moments(60)),
+        ],
+    }, logged()
+
+
+@layout
+def engine_room_watch_log():
+    """Written at each watch's end, in litres and metric horsepower. The engine runs for half of the last."""
+    rows = [["Date", "Hour", "M/E run hrs", "M/E B.H.P.", "M/E F.O.C. (ltrs)", "D/G F.O.C. (ltrs)", "S.G.", "Miles"]]
+    for n, hours in enumerate((0, 4, 4, 4, 4, 4, 4, 2)):
+        at = START + timedelta(hours=4 * n)
+        burnt = [1100 * hours, 400 * bool(hours), 0.95, 13 * hours]
+        rows.append(["" if at.hour else at.date(), f"{at:%H%M}", hours, 8000 * bool(hours), *burnt])
+    notes = [["Particulars"], ["Main engine", "9,600 BHP (metric)"], ["S.G.", "Specific gravity at 15 C"]]
+    totals = {"me_fuel_kg": 26 * 1100 * 0.95, "ae_fuel_kg": 7 * 400 * 0.95, "distance_nm": 338}
+    return {"Particulars": notes, "Log": rows}, Truth("2026-01-15T00:00:00Z", 28, totals, {"shaft_power_kw": 2942})
+
+
 # Two voyages by their reports. Each has its time, event, port, hours since the last, miles, and tonnes of HFO and MGO
 # in the main engine.
 REPORTS = [
