@@ -14,6 +14,8 @@ from daq.units import quantity
 _BY_DEVICE = ("shaft_rpm", "engine_rpm", "tc_rpm", "exhaust_temp_c", "scav_pressure_bar", "scav_temp_c", "pitch_pct")
 _ACTIVITIES = {"sea", "steaming", "manoeuvre", "anchor", "alongside"}
 _DIRECT_DRIVE_RPM = 200  # a faster engine has a gearbox
+_HEATED_KG_M3 = 900  # at 120 C it is 7 % lighter than at 15 C
+_AT_15 = re.compile(r"(?<!\d)15(?!\d)")
 _DENSITY = re.compile(
     r"(?:densit|dichte|specific gravity|\bs\.g\.)[^\n]{0,60}?"
     r"(?<![\d.,])(0[.,][789]\d{1,3}|[789]\d\d(?:[.,]\d)?|10[01]\d)(?!\d)",
@@ -207,18 +209,28 @@ def _density(meaning: Meaning, group: Group, groups: list[Group], notes: str) ->
     sure = {name: found[0] for g in (*groups, group) for name, found in g.columns.items() if not found[0].question}
     temperature = "fuel_temp_c" if "fuel_temp_c" in sure else 15
     measured, stated = sure.get("fuel_density_kg_m3"), _DENSITY.search(f"{group.sheets[0].title}\n{notes}")
-    if measured and not (re.search(r"(?<!\d)15(?!\d)", measured.header) and temperature != 15):
+    at_15 = not measured or bool(_AT_15.search(measured.header))
+    densities = (
+        measured.values[measured.values > 0]
+        if measured
+        else np.array([float(stated[1].replace(",", "."))] if stated else [])
+    )
+    densities = np.where(densities < 2, 1000 * densities, densities)
+    corrected = _AT_15.search(meaning.header) or re.search(
+        r"(?i)(corrected|standard)[^\n]{0,20}15", f"{group.sheets[0].title}\n{notes}"
+    )
+    if at_15 and temperature == 15 and not corrected and (densities > _HEATED_KG_M3).any():
+        meaning.question = f"{meaning.header!r} is a volume of heavy fuel, which is metered hot. At what temperature?"
+    elif at_15 and temperature != 15 and len(densities) and np.ptp(densities) > 0.02 * densities.max():
+        meaning.question = f"The density of {meaning.header!r} changes. Import each fuel's time with its own density."
+    if measured and (not at_15 or (temperature == 15 and not meaning.question)):
         meaning.keys["density"], meaning.comment = (
             "fuel_density_kg_m3",
             "density and volume are taken as at one temperature",
         )
         return
-    if measured or stated:
-        density = float(np.nanmedian(measured.values) if measured else stated[1].replace(",", ".") if stated else 0)
-        meaning.keys |= {
-            "density_15_kg_m3": round(density * (1000 if density < 2 else 1), 1),
-            "temperature": temperature,
-        }
+    if len(densities):
+        meaning.keys |= {"density_15_kg_m3": round(float(np.median(densities)), 1), "temperature": temperature}
         meaning.comment = f"the density is the table's own{'; give the temperature at the meter' * (temperature == 15)}"
     else:
         meaning.keys |= {"density_15_kg_m3": "?", "temperature": temperature}

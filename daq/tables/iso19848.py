@@ -50,8 +50,7 @@ def _time_series(package: Any) -> list[pd.DataFrame]:
         for event in (series.get("EventData") or {}).get("DataSet") or ():
             records = tables.setdefault(("TimeStamp", event["DataChannelID"]), [])
             records.append([event["TimeStamp"], _value(event["Value"], event.get("Quality"))])
+    flags = dict(tables.pop(("TimeStamp", "flags"), []))  # of wakelog's own rows
     ship = (package.get("Header") or {}).get("ShipID")
-    return [
-        pd.DataFrame(records, columns=list(names), dtype=object).assign(ShipID=ship)
-        for names, records in tables.items()
-    ]
+    frames = [pd.DataFrame(records, columns=list(names), dtype=object) for names, records in tables.items()]
+    return [frame.assign(ShipID=ship, **{"flags": frame["TimeStamp"].map(flags)} if flags else {}) for frame in frames]

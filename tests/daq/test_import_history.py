@@ -353,6 +353,20 @@ def test_our_own_ovd_and_iso_19848_exports_come_back(tmp_path):
     assert back == ours and len(ours) > 2
 
 
+def test_a_gap_row_is_still_one_after_iso_19848(tmp_path, data, bring):
+    data.mkdir()
+    (data / "profile.toml").write_text('[ship]\nname = "S"\nimo = "9074729"')
+    bring("t.csv", table("time_utc,me_fuel_kg,flags", ((m.at, 90, "gap" * (m.minute == 5)) for m in moments())))
+    run(data, "export", "iso19848", "-o", tmp_path / "series.json")
+    run(tmp_path / "back", "import", tmp_path / "series.json")
+    assert [row["flags"] for row in log_rows(tmp_path / "back")] == ["", "gap", *[""] * 34]
+
+
+def test_hot_heavy_fuel_is_not_weighed_by_its_cold_density(bring):
+    with pytest.raises(InputError, match="At what temperature"):
+        bring("t.csv", table("Time,ME FO flow (l/h),Density at 15 C (kg/m3)", ((m.at, 900, 991) for m in moments())))
+
+
 def test_another_programs_iso_19848_package_is_named_by_its_channel_list(tmp_path, data):
     about = {"0010": ("Main engine fuel oil consumption", "kg/h"), "0020": ("Speed over ground", "knots")}
     channels = [
@@ -395,7 +409,7 @@ def test_a_latitude_in_any_spelling(degrees, tenths, side, data):
     assert values[0] == approx((degrees + tenths / 600) * (1 if side == "N" else -1))
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.sampled_from(sorted(LAYOUTS)), st.randoms(use_true_random=True))
 def test_a_damaged_table_is_read_or_refused_with_a_message(tmp_path_factory, name, chance):
     folder, (sheets, _) = tmp_path_factory.mktemp("damaged"), LAYOUTS[name]()

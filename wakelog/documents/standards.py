@@ -115,21 +115,28 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
         raise InputError(
             f"the period has {len(rows):,} rows; ISO 19848 takes 1 to {MAX_ISO19848_ROWS:,}. Use --from and --to."
         )
-    ship_id, names = f"IMO{_imo(profile)}", [*_channels(rows), "flags"]
+    ship_id, names = f"IMO{_imo(profile)}", _channels(rows)
     start, end = iso(rows["start_s"].iloc[0]), iso(rows["start_s"].iloc[-1] + rows["duration_s"].iloc[-1])
     reference = {"ID": f"wakelog-{ship_id}", "TimeStamp": start}
     if channel_list:
         header = {"ShipID": ship_id, "DataChannelListID": reference, "Author": "wakelog"}
         header["VersionInformation"] = {"NamingRule": "wakelog", "NamingSchemeVersion": "1"}
         return {
-            "Package": {"Header": header, "DataChannelList": {"DataChannel": [_described(n, profile) for n in names]}}
+            "Package": {
+                "Header": header,
+                "DataChannelList": {"DataChannel": [_described(n, profile) for n in (*names, "flags")]},
+            }
         }
     data_sets = [
-        {"TimeStamp": iso(start_s), "Value": [*("" if value != value else f"{value:.10g}" for value in values), flags]}
-        for start_s, values, flags in zip(
-            rows["start_s"].tolist(), rows[names[:-1]].to_numpy(float).tolist(), rows["flags"], strict=True
-        )
+        {"TimeStamp": iso(start_s), "Value": ["" if value != value else f"{value:.10g}" for value in values]}
+        for start_s, values in zip(rows["start_s"].tolist(), rows[names].to_numpy(float).tolist(), strict=True)
     ]
+    events = [
+        {"TimeStamp": iso(start_s), "DataChannelID": "flags", "Value": flags}
+        for start_s, flags in zip(rows["start_s"].tolist(), rows["flags"], strict=True)
+        if flags
+    ]
+    flagged = {"EventData": {"NumberOfDataSet": len(events), "DataSet": events}} if events else {}
     table = {
         "NumberOfDataSet": len(rows),
         "NumberOfDataChannel": len(names),
@@ -139,7 +146,7 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
     return {
         "Package": {
             "Header": {"ShipID": ship_id, "TimeSpan": {"Start": start, "End": end}, "Author": "wakelog"},
-            "TimeSeriesData": [{"DataConfiguration": reference, "TabularData": [table]}],
+            "TimeSeriesData": [{"DataConfiguration": reference, "TabularData": [table], **flagged}],
         }
     }
 

@@ -1,5 +1,4 @@
 // The Import view: uploads files, turns the proposed map into menus, and the menus back into a map. It draws by charts.js.
-"use strict";
 
 const byId = (id) => document.getElementById(id);
 const ROLES = {
