@@ -46,3 +46,10 @@ def test_a_newer_format_is_refused(data):
     assert "newer wakelog" in wakelog("analyse", "--data", data, status=2).stderr
     with pytest.raises(InputError, match="newer wakelog"):
         Ship(data).start()
+
+
+@pytest.mark.parametrize("marker", ["log/imports.json", "log/fill/format.json"])
+def test_a_newer_format_of_imports_is_refused(data, marker):
+    (data / marker).parent.mkdir(exist_ok=True)
+    (data / marker).write_text('{"version": 9}')
+    assert "newer wakelog" in wakelog("import", "--undo", "1", "--data", data, status=2).stderr
