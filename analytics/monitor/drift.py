@@ -1,5 +1,6 @@
 """Drift, which a learning filter absorbs: the last days against earlier weeks, and against a frozen baseline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,14 +23,16 @@ NOTABLE = {"engine": 0.04, "propulsion": 0.035, "ship": 0.035}
 ALARMING = {"engine": 0.08, "propulsion": 0.10, "ship": 0.12}
 _KEPT_RECORDS = 240
 
+Alarmed = Callable[[np.ndarray], np.ndarray]  # what alarms have told of the level at these times
+
 
 def thinned(hours: np.ndarray, records: int = _KEPT_RECORDS) -> np.ndarray:
     return hours[:: len(hours) // records + 1].copy()
 
 
-def over_weeks(link: Link, batch: Batch, at: int, strictness: float) -> tuple[Finding, float] | None:
-    """Once a sailing day: the drift, and the least that would count as one on this ship."""
-    spell, residuals = batch.since(link.spell_s, at), link.comparable_in(batch)
+def over_weeks(link: Link, batch: Batch, at: int, alarmed: Alarmed, strictness: float) -> Finding | None:
+    """Once a sailing day."""
+    spell, residuals = batch.since(link.spell_s, at), link.comparable_in(batch) - alarmed(batch.hours["time_s"])
     lately = int(batch.hours["hours"][spell][::-1].cumsum().searchsorted(_LATELY_H))
     before = slice(spell.start, max(spell.start, spell.stop - lately))
     recent, usual = latest(link, batch, spell, _RECENT_H, 5), latest(link, batch, before, _EARLIER_H)
@@ -38,11 +41,9 @@ def over_weeks(link: Link, batch: Batch, at: int, strictness: float) -> tuple[Fi
     size, least = median(residuals[recent]) - median(residuals[usual]), strictness * _LEAST_OF_WEEKS[link.name]
     if size < least or median(residuals[recent[-len(recent) // 3 :]]) - median(residuals[usual]) < size / 2:
         return None
-    spread = own_spread(link, residuals[before], len(recent))
-    finding = Finding(
-        link.name, "drift", batch.time_s[usual[-1]], size, batch.hours[recent], thinned(batch.hours[usual])
-    )
-    return finding, max(least, strictness * _OWN_SPREADS[link.name] * spread)
+    if size < strictness * _OWN_SPREADS[link.name] * own_spread(link, residuals[before], len(recent)):
+        return None
+    return Finding(link.name, "drift", batch.time_s[usual[-1]], size, batch.hours[recent], thinned(batch.hours[usual]))
 
 
 @dataclass
@@ -54,7 +55,7 @@ class Baseline:
     id: str | None = None
     drift: float | None = None  # a logarithm
 
-    def look(self, link: Link, batch: Batch, at: int, output: Output) -> Finding | None:
+    def look(self, link: Link, batch: Batch, at: int, alarmed: Alarmed, output: Output) -> Finding | None:
         """Once a sailing day."""
         if self.id is None:
             self._freeze(link, batch, batch.since(self.from_s, at), output)
@@ -64,9 +65,11 @@ class Baseline:
         if batch.hours["hours"][recent].sum() < window_h / 2 or np.isnan(usual).mean() > 7 / 8:
             return None
         self.drift = median(link.comparable_in(batch)[recent]) - median(usual)
-        if self.drift < NOTABLE[link.name]:
+        before = median(usual - alarmed(self.hours["time_s"]))
+        untold = median(link.comparable_in(batch)[recent] - alarmed(batch.hours["time_s"][recent])) - before
+        if min(untold, self.drift) < NOTABLE[link.name]:
             return None
-        return Finding(link.name, "drift", frozen_s, self.drift, batch.hours[recent], self.hours, of_baseline=True)
+        return Finding(link.name, "drift", frozen_s, untold, batch.hours[recent], self.hours, of_baseline=True)
 
     def _freeze(self, link: Link, batch: Batch, span: slice, output: Output) -> None:
         assert link.filter

@@ -132,7 +132,7 @@ class Episodes:
             size=finding.size,
             told=finding.size,
             reference=finding.usual if alert.pattern == "drift" else thinned(finding.usual, _KEPT_REFERENCE),
-            full_s=start_s(finding.recent) if alert.pattern == "drift" else finding.onset_s,
+            full_s=(finding.onset_s + start_s(finding.recent)) / 2 if alert.pattern == "drift" else finding.onset_s,
             grown_s=alert.raised_s,
             window_h=float(finding.recent["hours"].sum()) if alert.pattern == "drift" else _FRESH_H[finding.link],
             of_baseline=finding.of_baseline,

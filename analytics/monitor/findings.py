@@ -64,9 +64,11 @@ def confirmed(candidate: Candidate, link: Link, batch: Batch, at: int, strictnes
     both = np.concatenate([usual, recent])
     levelled = sign * (residuals[both] - link.steps_at(batch.hours["time_s"][both]))
     off = levelled[len(usual) :] - median(levelled[: len(usual)])
-    thirds = (median(third) for third in np.array_split(off, 3))
+    thirds = [median(third) for third in np.array_split(off, min(3, len(off)))]
     if median(off) < 0.8 * strictness * scale.least or any(
         third < _STILL_OFF * abs(candidate.size) for third in thirds
     ):
         return None
-    return Finding(link.name, "step", candidate.onset_s, candidate.size, batch.hours[recent], batch.hours[usual])
+    # The test's size would count again a step that has been found since this onset.
+    size = sign * thirds[-1] if link.steps and link.steps[-1].end_s > candidate.onset_s else candidate.size
+    return Finding(link.name, "step", candidate.onset_s, float(size), batch.hours[recent], batch.hours[usual])

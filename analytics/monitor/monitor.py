@@ -7,6 +7,7 @@ are cut into batches, or where the process restarts: the results are the same.
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -153,19 +154,11 @@ class Monitor:
         self._engine.advance(batch.time_s[at])
 
     def _look_for_drift(self, link: Link) -> None:
-        episodes = self._episodes[link.name]
-        over_months = episodes.baseline.look(link, self._batch, self._at, self.output)
-        for found in (
-            drift.over_weeks(link, self._batch, self._at, self._strictness),
-            over_months and (over_months, 0),
-        ):
-            if found:
-                finding, least = found
-                now, before = (
-                    self._alarmed(link.name, hours["time_s"]) for hours in (finding.recent[-1:], finding.usual)
-                )
-                if (untold := finding.size - max(float(now[0] - before.mean()), 0)) >= least:
-                    episodes.take_drift(finding._replace(size=untold), self._teller)
+        episodes, alarmed = self._episodes[link.name], partial(self._alarmed, link.name)
+        if finding := drift.over_weeks(link, self._batch, self._at, alarmed, self._strictness):
+            episodes.take_drift(finding, self._teller)
+        if finding := episodes.baseline.look(link, self._batch, self._at, alarmed, self.output):
+            episodes.take_drift(finding, self._teller)
 
     def _alarmed(self, link: str, time_s: np.ndarray, besides: Episode | None = None) -> np.ndarray:
         included = LINKS if link == "ship" else (link,)
@@ -189,7 +182,7 @@ class Monitor:
         of_torque_meter = diagnose(finding, self._links, self._hours).causes[0] == "torque_meter"
         self._episodes[link.name].take_step(finding, self._teller)
         end_s = min(candidate.onset_s + 3600 * candidate.scale.rise_h + 1, self._hours["time_s"][-1])
-        step = Step(candidate.onset_s, float(end_s), candidate.size)
+        step = Step(candidate.onset_s, float(end_s), finding.size)
         link.filter.accept(candidate)
         link.steps.append(step)
         if link.name != "ship":  # what moves one link moves the total, but a torque meter's error moves only the two
