@@ -36,6 +36,10 @@ def _fuel(name: str, high_kg_h: float, meaning: str) -> Channel:
     return Channel(name, "kg", 0, high_kg_h, meaning, "amount", parts_add=True, restless_above=0)
 
 
+def _valve(name: str, consumer: str) -> Channel:
+    return Channel(name, "", 0, 1, f"1 while the fuel that its part names goes to {consumer}", parts_add=True)
+
+
 def _power(name: str, meaning: str, restless_above: float | None = None) -> Channel:
     return Channel(name, "kW", -20e3, 120e3, meaning, "mean", 1, True, restless_above=restless_above)
 
@@ -59,6 +63,13 @@ CATALOGUE = {
         _fuel("me_fuel_kg", 25e3, "fuel to the main engines"),
         _fuel("ae_fuel_kg", 10e3, "fuel to the auxiliary engines"),
         _fuel("boiler_fuel_kg", 15e3, "fuel to the boilers"),
+        _fuel("incinerator_fuel_kg", 1e3, "fuel to the incinerator"),
+        _fuel("inert_gas_fuel_kg", 5e3, "fuel to the inert gas generator"),
+        _valve("me_fuel_valve", "the main engines"),
+        _valve("ae_fuel_valve", "the auxiliary engines"),
+        _valve("boiler_fuel_valve", "the boilers"),
+        _valve("incinerator_fuel_valve", "the incinerator"),
+        _valve("inert_gas_fuel_valve", "the inert gas generator"),
         Channel("fuel_rob_t", "t", 0, 30e3, "fuel remaining on board; a part for each type", "last", parts_add=True),
         Channel("sog_kn", "kn", 0, 60, "speed over ground", spread=True),
         Channel("stw_kn", "kn", -20, 60, "speed through water", spread=True, restless_above=1),
@@ -80,6 +91,7 @@ CATALOGUE = {
         _power("shaft_power_kw", "shaft power: measured, or from torque and rpm", 200),
         _power("shaft_gen_power_kw", "electric power from the shaft generators"),
         _power("aux_power_kw", "electric power from the auxiliary engines"),
+        _power("shore_power_kw", "electric power from the shore"),
         Channel("pitch_pct", "%", -110, 110, "propeller pitch, astern negative"),
         Channel("slip_pct", "%", -100, 100, "propeller slip, as reported", decimals=2),
         Channel("engine_rpm", "rpm", -4000, 4000, "main engine speed"),

@@ -1,20 +1,25 @@
-"""Each calendar year's CII, its rating and outlook, and the EU's allowances."""
+"""Each calendar year's CII, its rating and outlook, the EU's allowances, and the FuelEU balance."""
 
 from itertools import groupby
 from math import inf
 
-from analytics.fuel import cii, ets
-from analytics.fuel.figures import Figures, add_up, attained_cii, figures
+from analytics.fuel import cii, ets, fueleu
+from analytics.fuel.figures import Figures, add_up, attained_cii, by_name, figures
 from analytics.fuel.ledger import Sums
 from analytics.history.times import year_start_s
 from analytics.results.queries import day_sums
 from analytics.results.store import Store
 from analytics.ship.particulars import Particulars
-from analytics.ship.types import line_for
+from analytics.ship.types import Line, line_for
 from daq.clock import DAY_S
 from daq.log.format import iso
 
-_OUTLOOK_DAYS = 90
+OUTLOOK_DAYS, _LEAST_RECENT_DAYS = 90, 7  # a season's trade; less than a week may be one port stay
+_CLAIMS = ("excluded_co2_kg", "excluded_nm", "transfer_co2_kg", "cargo_work_co2_kg")
+_OF_THE_EU = (
+    "ets_allowances_t mrv_co2_t mrv_co2e_t fueleu_energy_mj fueleu_intensity_g_mj fueleu_limit_g_mj "
+    "fueleu_balance_t fueleu_penalty_eur remark"
+).split()
 
 
 def calendar_years(
@@ -28,7 +33,7 @@ def calendar_years(
         start_s, end_s = year_start_s(year), year_start_s(year + 1)
         if start_s < to_s:
             sums = add_up(sums for _, sums in found) | {"span_s": min(done_s, end_s) - start_s}
-            recent = add_up(sums for day_s, sums in found if day_s >= done_s - _OUTLOOK_DAYS * DAY_S)
+            recent = recent_sums(found, done_s)
             table.append({"year": year} | year_figures(year, sums, recent, (end_s - done_s) / DAY_S, ship))
     return table
 
@@ -36,23 +41,103 @@ def calendar_years(
 def year_figures(year: int, sums: Sums, recent: Sums, days_left: float, ship: Particulars) -> Figures:
     """The outlook assumes that the rest of the year goes as the ``recent`` period did."""
     out = figures(sums, ship)
-    out["ets_allowances_t"] = out["ets_co2e_t"] and out["ets_co2e_t"] * ets.phase_in(year)
-    out |= dict.fromkeys(("cii_required", "cii_rating", "cii_outlook", "cii_outlook_rating"))
+    of_cii, of_eu = cii_figures(year, sums, ship), eu_figures(year, sums, out["ets_co2e_t"], ship)
+    remarks = [out["remarks"], of_cii.pop("remark"), of_eu.pop("remark")]
+    ahead = rest_of_year(recent, days_left)
+    outlook = cii_figures(year, add_up([sums, ahead]), ship) if ahead and of_cii["cii_rating"] else {}
+    out |= of_eu | of_cii | {"cii_outlook": outlook.get("cii_attained"), "cii_outlook_rating": outlook.get("cii_rating")}
+    return out | {"remarks": "; ".join(filter(None, remarks)) or None}
+
+
+def recent_sums(days: list[tuple[int, Sums]], done_s: float) -> Sums:
+    return add_up(sums for day_s, sums in days if day_s >= done_s - OUTLOOK_DAYS * DAY_S)
+
+
+def rest_of_year(recent: Sums, days_left: float) -> Sums:
+    """Empty if the year is over or too little is known. A claim on the CII is not taken to come again."""
+    if days_left < 1 or recent.get("me_s", 0) < _LEAST_RECENT_DAYS * DAY_S:
+        return {}
+    scale = days_left * DAY_S / recent["me_s"]
+    return {key: total * scale for key, total in recent.items() if key not in _CLAIMS}
+
+
+def cii_line(year: int, ship: Particulars) -> tuple[Line, float] | None:
+    """The ship's reference line, and the year's required CII."""
     capacity, reduction_pct = ship.ship.capacity, (cii.REDUCTION_PCT | ship.cii.reduction_pct).get(year)
     if not capacity or reduction_pct is None:
-        why = "the CII needs the ship's type and size" if not capacity else f"no required CII is known for {year}"
-        return out | {"remarks": "; ".join(filter(None, (out["remarks"], why)))}
-    overrides = {
-        key: value for key, value in ship.cii.model_dump(exclude={"reduction_pct"}).items() if value is not None
-    }
+        return None
+    overrides = ship.cii.model_dump(include={"a", "c", "boundaries"}, exclude_none=True)
     line = line_for(ship.ship.type or "", capacity)._replace(**overrides)
-    required = out["cii_required"] = cii.required(line, capacity, reduction_pct)
-    if out["cii_attained"] is not None:
-        out["cii_rating"] = cii.rating(line, out["cii_attained"], required)
-        if days_left >= 1 and recent.get("me_s", 0) >= 7 * 86400:
-            ahead = {
-                key: recent.get(key, 0) * days_left * 86400 / recent["me_s"] for key in ("paired_nm", "paired_co2_kg")
-            }
-            outlook = out["cii_outlook"] = attained_cii(add_up([sums, ahead]), capacity)
-            out["cii_outlook_rating"] = outlook and cii.rating(line, outlook, required)
+    return line, cii.required(line, capacity, reduction_pct)
+
+
+def cii_terms(sums: Sums, ship: Particulars) -> dict[str, float]:
+    """The terms of MEPC.355(78), for the rows in which both fuel and distance are known."""
+    co2_t, voyage_co2_t = (sums.get(key, 0) / 1000 for key in ("paired_co2_kg", "excluded_co2_kg"))
+    shuttle = ship.cii.shuttle_tanker and ship.ship.type == "tanker"
+    of_tanker_t = co2_t - voyage_co2_t if shuttle else sums.get("transfer_co2_kg", 0) / 1000
+    ice_factor = cii.ICE_CLASS_FACTOR if ship.ship.high_ice_class else 1.0
+    return {
+        "co2_t": co2_t,
+        "voyage_co2_t": voyage_co2_t,
+        "tanker_co2_t": of_tanker_t * (1 - cii.tanker_factor(ship.ship.deadweight_t or 1, shuttle)),
+        "cargo_co2_t": sums.get("cargo_work_co2_kg", 0) / 1000,
+        "capacity": (ship.ship.capacity or 0) * ship.cii.f_i * ice_factor * ship.cii.f_c * ship.cii.f_ivse,
+        "distance_nm": sums.get("paired_nm", 0) - sums.get("excluded_nm", 0),
+    }
+
+
+def cii_figures(year: int, sums: Sums, ship: Particulars) -> Figures:
+    plain, terms, rated = attained_cii(sums, ship.ship.capacity), cii_terms(sums, ship), cii_line(year, ship)
+    corrected = cii.corrected(year=year, **terms) if plain is not None and terms["distance_nm"] > 0.01 else None
+    remark = None
+    if corrected is not None and corrected < 0:
+        corrected, remark = None, "more fuel is deducted from the CII than was burnt"
+    if not rated:
+        remark = f"no required CII is known for {year}" if ship.ship.capacity else "the CII needs the ship's type and size"
+
+    def rating(value: float | None) -> str | None:
+        return cii.rating(rated[0], value, rated[1]) if rated and value is not None else None
+
+    return {
+        "cii_attained": plain,
+        "cii_required": rated[1] if rated else None,
+        "cii_rating": rating(plain),
+        "cii_corrected": corrected,
+        "cii_corrected_rating": rating(corrected),
+        "remark": remark,
+    }
+
+
+def fueleu_fuels(sums: Sums) -> dict[str, tuple[float, float, float]]:
+    """For each fuel: the MJ burnt on voyages and stays in scope, its g/MJ, and the MJ of it that count."""
+    fuels = {name: (mj, 1000 * sums.get(f"wtw_kg.{name}", 0) / mj) for name, mj in by_name(sums, "reported_mj").items()}
+    counted_mj = fueleu.allocated_mj(fuels, sums.get("fueleu_mj", 0))
+    return {name: (*fuel, counted_mj[name]) for name, fuel in fuels.items()}
+
+
+def phase_in(year: int, ship: Particulars) -> float:
+    return ship.eu.phase_in_pct.get(year, 100 * ets.phase_in(year)) / 100
+
+
+def eu_figures(year: int, sums: Sums, ets_co2e_t: float | None, ship: Particulars) -> Figures:
+    out = dict.fromkeys(_OF_THE_EU)
+    out["fueleu_limit_g_mj"] = limit = ship.eu.fueleu_limit_g_mj.get(year) or fueleu.limit_g_mj(year)
+    if ets_co2e_t is None:
+        return out
+    out["mrv_co2_t"] = sums.get("mrv_eu_co2_kg", 0) / 1000
+    out["mrv_co2e_t"] = out["mrv_co2_t"] + sums.get("mrv_other_co2e_kg", 0) / 1000
+    if (ship.ship.gross_tonnage or inf) < ets.LEAST_GROSS_TONNAGE:
+        return out | {"ets_allowances_t": 0.0, "remark": "under 5,000 GT, neither the ETS nor FuelEU applies"}
+    out["ets_allowances_t"] = ets_co2e_t * phase_in(year, ship) * ets.ice_class_share(year, ship.ship.high_ice_class)
+    if limit and (unrated := by_name(sums, "unrated_kg")):
+        return out | {"remark": f"FuelEU needs a well-to-tank factor (wtt_g_mj) for {' and '.join(unrated)}"}
+    energy_mj = sums.get("fueleu_mj", 0) + sums.get("fueleu_shore_mj", 0)
+    if limit:
+        out |= {"fueleu_energy_mj": energy_mj, "fueleu_balance_t": 0.0, "fueleu_penalty_eur": 0.0}
+    if limit and energy_mj:
+        intensity = sum(g_mj * mj for _, g_mj, mj in fueleu_fuels(sums).values()) / energy_mj
+        balance_t = fueleu.balance_t(limit, intensity, energy_mj)
+        penalty_eur = fueleu.penalty_eur(balance_t, intensity, ship.eu.deficit_years_before.get(year, 0))
+        out |= {"fueleu_intensity_g_mj": intensity, "fueleu_balance_t": balance_t, "fueleu_penalty_eur": penalty_eur}
     return out

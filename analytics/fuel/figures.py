@@ -29,6 +29,28 @@ def mean(sums: Sums, name: str) -> float | None:
     return _ratio(sums, f"{name}*s", f"{name}_s")
 
 
+def by_name(sums: Sums, total: str) -> dict[str, float]:
+    """``me_kg`` gives the main engine's kilograms of each fuel."""
+    return {key[len(total) + 1 :]: value for key, value in sorted(sums.items()) if key.startswith(f"{total}.")}
+
+
+def burnt_t(sums: Sums) -> dict[tuple[str, str], float]:
+    """By consumer and fuel."""
+    split = sorted((key.partition("_kg."), kg) for key, kg in sums.items() if "_kg." in key)
+    return {(consumer, fuel): kg / 1000 for (consumer, _, fuel), kg in split if consumer in CONSUMERS}
+
+
+def assumptions(sums: Sums, ship: Particulars) -> list[str]:
+    said = [
+        f"{sums[key] / 1000:,.1f} t of {name} count as {ship.fuel.types[name].assumed or 'fossil fuel'}"
+        for key in sums
+        if key.startswith("unstated_kg.") and (name := key.partition(".")[2]) in ship.fuel.types
+    ]
+    if sums.get("unnamed_kg"):
+        said.append(f"{sums['unnamed_kg'] / 1000:,.1f} t with no fuel's name or signal count as the usual fuel")
+    return sorted(said)
+
+
 def _ratio(sums: Sums, top: str, bottom: str, scale: float = 1.0, least: float = 0.0) -> float | None:
     return sums.get(top, 0.0) / sums[bottom] * scale if sums.get(bottom, 0) > least else None
 
@@ -43,11 +65,11 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
 
     fuel_t = {f"{consumer}_fuel_t": known(f"{consumer}_kg", f"{consumer}_s", 1e-3) for consumer in CONSUMERS}
     any_fuel = any(tonnes is not None for tonnes in fuel_t.values())
-    by_type = add_up({key.partition(".")[2]: kg / 1000} for key, kg in sums.items() if "_kg." in key)
+    by_type = add_up({fuel: tonnes} for (_, fuel), tonnes in burnt_t(sums).items())
     from_power = sums.get("from_power_s", 0) / (sums.get("me_s") or 1)
     wind_ms, power_kw = mean(sums, "true_wind_speed_ms"), _ratio(sums, "running_kwh", "running_h")
     advance, against_curve = _ratio(sums, "water_nm", "propeller_nm"), _ratio(sums, "sfoc_kg", "curve_kg")
-    undetermined = sums.get("ets_unknown_kg", 0) >= 0.999 * sums.get("co2_kg", 0)
+    undetermined = sums.get("eu_known_kg", 0) <= 0.001 * sums.get("eu_unknown_kg", 0)
     capacity = ship.ship.capacity
     out: Figures = {
         "hours": sums["span_s"] / 3600,
@@ -58,6 +80,8 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         **fuel_t,
         "fuel_t": sum(tonnes or 0 for tonnes in fuel_t.values()) if any_fuel else None,
         **{f"fuel_t.{name.lower()}": tonnes for name, tonnes in sorted(by_type.items())},
+        **{f"{consumer}_fuel_t.{name.lower()}": tonnes for (consumer, name), tonnes in burnt_t(sums).items()},
+        "shore_power_kwh": known("shore_kwh", "shore_s"),
         "fuel_basis": (
             sums.get("me_s") and ("power" if from_power > 0.9999 else "meter and power" if from_power else "meter")
         )
@@ -111,6 +135,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         remarks.append(f"{sums['spread_kg'] / 1000:.1f} t are shared out by time from longer records")
     if sums.get("assumed_kg"):
         remarks.append("fuel is assumed to be HFO")
+    remarks += assumptions(sums, ship)
     return out | {"remarks": "; ".join(remarks) or None}
 
 

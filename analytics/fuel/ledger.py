@@ -6,9 +6,11 @@ Every total travels with the seconds that it covers. A period with none has no f
 import numpy as np
 import pandas as pd
 
-from analytics.fuel import ets
-from analytics.fuel.machinery import brake_kw, curve_fuel_kg_h, engine_room_hpa, fuel_types, heating_value_kj_kg
-from analytics.history.columns import column, covered_s, ends_s, first_of, flagged, per_hour
+from analytics.fuel import adjustments, gaps
+from analytics.fuel.emissions import Emissions
+from analytics.fuel.machinery import brake_kw, curve_fuel_kg_h, engine_room_hpa, heating_value_kj_kg
+from analytics.fuel.mix import fuel_types
+from analytics.history.columns import column, ends_s, first_of, flagged, metered, per_hour
 from analytics.physics import engine
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS, Particulars
@@ -23,22 +25,9 @@ _MAX_BRIDGED_S = 48 * 3600  # across a longer outage, the rhumb line says little
 _UNDER_LOAD_KW = 50.0
 
 
-def _metered(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Amounts and their seconds, with each catch-up shared out over the rows that lacked it."""
-    amounts, seconds = column(rows, name).copy(), covered_s(rows, name)
-    start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
-    for at in np.flatnonzero(flagged(rows, f"catchup:{name}") & (seconds > duration_s)):
-        first = np.searchsorted(start_s, start_s[at] - seconds[at] + duration_s[at] / 2)
-        lacking = first + np.flatnonzero(np.isnan(amounts[first:at]))
-        shares = duration_s[lacking] / max(seconds[at], duration_s[lacking].sum() + duration_s[at])
-        amounts[lacking], seconds[lacking] = amounts[at] * shares, seconds[at] * shares
-        amounts[at], seconds[at] = amounts[at] * (1 - shares.sum()), seconds[at] * (1 - shares.sum())
-    return amounts, seconds
-
-
 def distance_nm(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Miles, the seconds that they cover, and the part of them that only bridges an outage between two fixes."""
-    miles, seconds = _metered(rows, "distance_nm")
+    miles, seconds = metered(rows, "distance_nm")
     duration_s, end_s = column(rows, "duration_s"), ends_s(rows)
     lat, lon, bridged = column(rows, "lat_deg"), column(rows, "lon_deg"), np.zeros(len(rows))
     fixes = np.flatnonzero(~np.isnan(lat + lon))
@@ -59,44 +48,48 @@ def distance_nm(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Ledger:
-    """``rows`` may carry ``phase``, ``activity`` and ``ets_share``."""
+    """``rows`` may carry ``phase``, ``activity`` and the EU's shares. With ``fill_gaps``, they must leave no hole."""
 
-    def __init__(self, rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> None:
+    def __init__(self, rows: pd.DataFrame, ship: Particulars, entries: list[Entry], fill_gaps: bool = False) -> None:
         self._start_s, self._end_s = column(rows, "start_s"), ends_s(rows)
         duration_s = column(rows, "duration_s")
-        lcv_kj_kg, types = heating_value_kj_kg(rows, ship, entries), ship.fuel.types
+        lcv_kj_kg = heating_value_kj_kg(rows, ship, entries)
         curve_kg_h = curve_fuel_kg_h(rows, ship, lcv_kj_kg)
         c = {"logged_s": duration_s * ~flagged(rows, "gap")}
         c["distance_nm"], c["distance_s"], c["bridged_nm"] = distance_nm(rows)
-        co2_kg, other_kg, all_kg = np.zeros((3, len(rows)))
+        if fill_gaps:
+            c["estimated_nm"], c["estimated_s.distance"] = gaps.estimate(rows, c["distance_nm"], c["distance_s"])
+            c["distance_nm"] = np.nan_to_num(c["distance_nm"]) + c["estimated_nm"]
+            c["distance_s"] = c["distance_s"] + c["estimated_s.distance"]
+        emissions = Emissions(rows, ship, entries)
         for consumer in CONSUMERS:
-            kg, seconds = _metered(rows, f"{consumer}_fuel_kg")
+            if consumer != "me" and f"{consumer}_fuel_kg" not in rows:
+                continue
+            kg, seconds = metered(rows, f"{consumer}_fuel_kg")
             if consumer == "me":
                 from_power = np.isnan(kg) & ~np.isnan(curve_kg_h)
                 kg, seconds = first_of(kg, curve_kg_h * duration_s / 3600), np.where(from_power, duration_s, seconds)
                 c["from_power_s"], c["from_power_kg"] = duration_s * from_power, kg * from_power
+            shares = fuel_types(rows, ship, entries, consumer)
+            if fill_gaps:
+                shares = gaps.carried_mix(rows, consumer, shares)
+                more_kg, more_s = gaps.estimate(rows, kg, seconds)
+                c[f"{consumer}_estimated_kg"], c[f"estimated_s.{consumer}"] = more_kg, more_s
+                kg, seconds = np.nan_to_num(kg) + more_kg, seconds + more_s
+            kg = np.nan_to_num(kg)
             c[f"{consumer}_kg"], c[f"{consumer}_s"] = kg, seconds
-            c["spread_kg"] = c.get("spread_kg", 0.0) + np.nan_to_num(kg) * flagged(rows, f"spread:{consumer}_fuel_kg")
-            for name, share in fuel_types(rows, ship, entries, consumer).items():
-                burnt_kg, fuel = np.nan_to_num(kg) * share, types[name or "HFO"]
-                key = f"{consumer}_kg.{name or 'HFO'}"
-                c[key] = c.get(key, 0.0) + burnt_kg
-                c["assumed_kg"] = c.get("assumed_kg", 0.0) + burnt_kg * (not name)
-                co2_kg += burnt_kg * fuel.co2_t_per_t
-                other_kg += burnt_kg * fuel.other_co2e_t_per_t
-                all_kg += burnt_kg
-        c["co2_kg"] = co2_kg
+            c["spread_kg"] = c.get("spread_kg", 0.0) + kg * flagged(rows, f"spread:{consumer}_fuel_kg")
+            emissions.burn(consumer, kg, shares)
+        c |= emissions.columns()
+        co2_kg, all_kg = c["co2_kg"], np.sum([c[f"{name}_kg"] for name in CONSUMERS if f"{name}_kg" in c], axis=0)
         # Ratios take only the rows in which both sides are known.
         both = (c["distance_s"] > 0) & (c["me_s"] > 0)
         c["paired_nm"], c["paired_co2_kg"] = c["distance_nm"] * both, co2_kg * both
         c["paired_me_kg"], c["paired_kg"] = c["me_kg"] * both, all_kg * both
-        cargo = [entry for entry in entries if entry.kind == "cargo"]
-        at = np.searchsorted([entry.time_s for entry in cargo], self._end_s, "left")
-        cargo_t = first_of(column(rows, "cargo_t"), np.array([np.nan, *(entry.amount for entry in cargo)], float)[at])
+        cargo_t = first_of(column(rows, "cargo_t"), on_board(rows, entries, "amount"))
         c["cargo_t_nm"], c["cargo_co2_kg"] = cargo_t * c["paired_nm"], c["paired_co2_kg"] * ~np.isnan(cargo_t)
-        c["cargo_known_nm"] = c["paired_nm"] * ~np.isnan(cargo_t)
-        share, co2e_kg = column(rows, "ets_share"), co2_kg + other_kg * (self._start_s >= ets.OTHER_GASES_FROM_S)
-        c["ets_kg"], c["ets_unknown_kg"] = co2e_kg * share, co2e_kg * np.isnan(share)
+        c["cargo_known_nm"], c["laden_nm"] = c["paired_nm"] * ~np.isnan(cargo_t), c["paired_nm"] * (cargo_t > 0)
+        c |= adjustments.columns(rows, ship, entries, c["paired_co2_kg"], c["paired_nm"])
         c |= _engine_figures(rows, ship, lcv_kj_kg, curve_kg_h)
         for name in MEANS:
             c[f"{name}*s"], c[f"{name}_s"] = column(rows, name) * duration_s, duration_s * ~np.isnan(column(rows, name))
@@ -104,6 +97,9 @@ class Ledger:
             for name in rows[label].dropna().unique():
                 c[f"{label}_s.{name}"] = duration_s * (rows[label] == name).to_numpy()
         self._names, self._table = list(c), np.nan_to_num(np.column_stack(list(c.values())))
+
+    def of_rows(self, name: str) -> np.ndarray:
+        return self._table[:, self._names.index(name)] if name in self._names else np.zeros(len(self._table))
 
     def sums(self, from_s: float, to_s: float) -> Sums:
         """A row that overlaps the period counts by its share of time."""
@@ -114,6 +110,13 @@ class Ledger:
         return {name: total for name, total in zip(self._names, totals, strict=True) if total} | {
             "span_s": to_s - from_s
         }
+
+
+def on_board(rows: pd.DataFrame, entries: list[Entry], field: str) -> np.ndarray:
+    """What the last cargo entry before each row's end says."""
+    cargo = [entry for entry in entries if entry.kind == "cargo"]
+    at = np.searchsorted([entry.time_s for entry in cargo], ends_s(rows), "left")
+    return np.array([np.nan, *(getattr(entry, field) for entry in cargo)], float)[at]
 
 
 def _engine_figures(

@@ -3,37 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.batches import factors_at
+from analytics.fuel.mix import fuel_types
 from analytics.history.columns import column, first_of, flagged
 from analytics.physics import engine
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
-from daq.errors import InputError
 
 
-def fuel_types(rows: pd.DataFrame, ship: Particulars, entries: list[Entry], consumer: str) -> dict[str, np.ndarray]:
-    """For each type of fuel, its share of each row. The type "" is heavy fuel oil that nobody has stated."""
-    start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
-    shares = {ship.fuel.type_of(consumer) or "": np.ones(len(rows))}
-    changes = [entry for entry in entries if entry.kind == "fuel" and entry.consumer in (None, consumer)]
-    for entry in changes:
-        if entry.fuel not in ship.fuel.types:
-            raise InputError(
-                f"entry {entry.number} names the fuel {entry.fuel}: add [fuel.factors.{entry.fuel}] to the profile."
-            )
-    current = next(iter(shares))
-    for entry in changes:
-        after = np.clip((start_s + duration_s - entry.time_s) / duration_s, 0, 1)
-        shares[current] = shares[current] - after
-        current = entry.fuel or ""
-        shares[current] = shares.get(current, 0.0) + after
-    return shares
-
-
-def heating_value_kj_kg(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> np.ndarray:
-    types = ship.fuel.types
-    shares = fuel_types(rows, ship, entries, "me")
-    of_type = np.sum([share * types[name or "HFO"].lcv_kj_kg for name, share in shares.items()], axis=0)
-    return first_of(column(rows, "fuel_lcv_kj_kg"), of_type)
+def heating_value_kj_kg(
+    rows: pd.DataFrame, ship: Particulars, entries: list[Entry], consumer: str = "me"
+) -> np.ndarray:
+    """The mean, by mass, of the fuels that the consumer burnt in each row."""
+    start_s, shares = column(rows, "start_s"), fuel_types(rows, ship, entries, consumer)
+    of_types = [
+        share * factors_at(start_s, name or "HFO", ship.fuel, entries, consumer).lcv_kj_kg
+        for name, share in shares.items()
+    ]
+    measured = column(rows, "fuel_lcv_kj_kg") if consumer == "me" else np.full(len(rows), np.nan)
+    return first_of(measured, np.sum(of_types, axis=0))
 
 
 def brake_kw(rows: pd.DataFrame, ship: Particulars) -> np.ndarray:

@@ -9,6 +9,7 @@ from daq.geo import rhumb
 from daq.log.format import COVERED
 
 AMOUNTS = ("distance_nm", "me_fuel_kg", "ae_fuel_kg", "boiler_fuel_kg")
+_SMALL_AMOUNTS = ("incinerator_fuel_kg", "inert_gas_fuel_kg")
 _LEAST_RUN_NM = 0.2  # between two fixes, to give a course
 
 
@@ -44,6 +45,20 @@ def per_hour(rows: pd.DataFrame, amount: str) -> np.ndarray:
     return column(rows, amount) * 3600 / np.where(sound, seconds, np.nan)
 
 
+def metered(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Amounts and their seconds, with each catch-up shared out over the rows that lacked it."""
+    amounts, seconds = column(rows, name).copy(), covered_s(rows, name)
+    start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
+    late = seconds > duration_s
+    for at in np.flatnonzero(late & flagged(rows, f"catchup:{name}")) if late.any() else ():
+        first = np.searchsorted(start_s, start_s[at] - seconds[at] + duration_s[at] / 2)
+        lacking = first + np.flatnonzero(np.isnan(amounts[first:at]))
+        shares = duration_s[lacking] / max(seconds[at], duration_s[lacking].sum() + duration_s[at])
+        amounts[lacking], seconds[lacking] = amounts[at] * shares, seconds[at] * shares
+        amounts[at], seconds[at] = amounts[at] * (1 - shares.sum()), seconds[at] * (1 - shares.sum())
+    return amounts, seconds
+
+
 def flag_values(rows: pd.DataFrame, flag: str) -> np.ndarray:
     """For a flag such as ``from:``, the name after it in each row; else None."""
     codes, distinct = pd.factorize(rows["flags"])
@@ -60,7 +75,8 @@ def ends_s(rows: pd.DataFrame) -> np.ndarray:
 def reaches_back_to_s(rows: pd.DataFrame) -> float:
     """The earliest time that these rows' amounts belong to."""
     late = rows[flagged(rows, "catchup:")]
-    return min([rows["start_s"].min(), *((ends_s(late) - covered_s(late, a)).min(initial=np.inf) for a in AMOUNTS)])
+    names = [name for name in rows if name.partition(".")[0] in (*AMOUNTS, *_SMALL_AMOUNTS)]
+    return min([rows["start_s"].min(), *((ends_s(late) - covered_s(late, a)).min(initial=np.inf) for a in names)])
 
 
 def over_ground_kn(rows: pd.DataFrame) -> np.ndarray:

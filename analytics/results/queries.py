@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.ets import SHARES
 from analytics.fuel.figures import Figures, figures
 from analytics.history.columns import ends_s
 from analytics.history.read import read_rows
 from analytics.monitor.model import UNITS
+from analytics.results.settle import settled
 from analytics.results.store import Store
 from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import PHASE_OF
@@ -29,19 +31,19 @@ def with_phases(rows: pd.DataFrame, store: Store) -> pd.DataFrame:
         int(start_s.max(initial=0)),
         int(start_s[0]) if len(rows) else 0,
     )
-    spans = [(0, 0, None, None), *spans]
+    spans = [(0, 0, None, None, None, None), *spans]
     at = np.searchsorted([span[0] for span in spans], start_s, "right") - 1
     at[start_s >= np.array([span[1] for span in spans])[at]] = 0
     return rows.assign(
         phase=np.array([PHASE_OF.get(span[2]) for span in spans], object)[at],
         activity=np.array([span[2] for span in spans], object)[at],
-        ets_share=np.array([span[3] for span in spans], float)[at],
+        **dict(zip(SHARES, np.array([span[3:] for span in spans], float)[at].T, strict=True)),
     )
 
 
 def rows(data: Path, store: Store, from_s: float = -inf, to_s: float = inf) -> pd.DataFrame:
     """The log's rows that start within the period, with ``phase`` and ``activity``."""
-    return with_phases(read_rows(data, from_s, to_s), store).drop(columns="ets_share")
+    return with_phases(read_rows(data, from_s, to_s), store).drop(columns=list(SHARES))
 
 
 def voyages(store: Store, from_s: float = -inf, to_s: float = inf) -> list[Figures]:
@@ -108,17 +110,18 @@ def alert_record(alert: dict[str, Any]) -> Figures:
         "other_cause": (*alert["causes"], None)[1],
         **{key: measured.get(key) for key in ("deviation_pct", "fuel_t_day", "co2_t_day", "cost_per_day", "model")},
         "outcome": alert["outcome"],
-        **{key: measured.get(key) for key in ("present_pct", "lost_t")},
+        **{key: measured.get(key) for key in ("present_pct", "lost_t", "settled_utc")},
     }
 
 
 def alerts(store: Store, from_s: float = -inf, to_s: float = inf) -> list[Figures]:
     query = "SELECT json FROM alerts WHERE time_s >= ? AND time_s < ? ORDER BY time_s, id"
-    return [alert_record(alert) for alert in store.documents(query, from_s, to_s)]
+    return [alert_record(settled(alert, store)) for alert in store.documents(query, from_s, to_s)]
 
 
 def open_alerts(store: Store) -> list[Figures]:
-    return [alert_record(a) for a in store.documents("SELECT json FROM alerts WHERE cleared_s IS NULL ORDER BY time_s")]
+    query = "SELECT json FROM alerts WHERE cleared_s IS NULL ORDER BY time_s, id"
+    return [alert_record(settled(alert, store)) for alert in store.documents(query)]
 
 
 def day_sums(store: Store, from_s: float = -inf, to_s: float = inf) -> list[tuple[int, dict[str, float]]]:

@@ -8,14 +8,19 @@ from pathlib import Path
 from typing import Any
 
 # Raise this whenever a result would change, so that every ship recomputes.
-VERSION = 2
+VERSION = 3
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE files (name TEXT PRIMARY KEY, size INTEGER, modified_ns INTEGER, crc INTEGER, problem TEXT);
 CREATE TABLE states (time_s INTEGER PRIMARY KEY, state BLOB);
-CREATE TABLE phases (time_s INTEGER PRIMARY KEY, end_s INTEGER, activity TEXT, ets_share REAL);
+CREATE TABLE phases (
+    time_s INTEGER PRIMARY KEY, end_s INTEGER, activity TEXT, mrv_share REAL, ets_share REAL, fueleu_share REAL
+);
 CREATE TABLE voyages (time_s INTEGER PRIMARY KEY, id TEXT UNIQUE, json TEXT, figures TEXT, observation TEXT);
 CREATE TABLE days (time_s INTEGER PRIMARY KEY, json TEXT);
+CREATE TABLE soundings (time_s INTEGER PRIMARY KEY, json TEXT);
+CREATE TABLE balances (number INTEGER PRIMARY KEY, time_s INTEGER, json TEXT);
+CREATE INDEX balances_by_time ON balances (time_s);
 CREATE TABLE verdicts (
     time_s INTEGER, link TEXT, duration_s INTEGER, actual REAL, expected REAL, lower REAL, upper REAL, model TEXT,
     level REAL, PRIMARY KEY (time_s, link)

@@ -19,20 +19,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.ets import Scope
 from analytics.fuel.ledger import Ledger
 from analytics.history.columns import column, ends_s, reaches_back_to_s
 from analytics.history.read import read_period
 from analytics.monitor.components.readings import from_rows
 from analytics.monitor.features import CONTEXT_S, features
 from analytics.monitor.monitor import Monitor
-from analytics.results import journal, queries
+from analytics.results import journal, queries, tanks
 from analytics.results.log_changes import find_changes
 from analytics.results.store import Store
-from analytics.ship.entries import Entry, standing_entries
+from analytics.ship.entries import Entry, entries_mark, standing_entries
 from analytics.ship.particulars import Particulars
 from analytics.voyages import model
+from analytics.voyages.calls import legs
 from analytics.voyages.phases import Track, split
-from analytics.voyages.summary import describe, ends, ets_shares, voyage_figures
+from analytics.voyages.summary import describe, ends, voyage_figures
 from analytics.voyages.weather.running import RunningCost
 from daq.clock import DAY_S
 from daq.log.format import check_version
@@ -63,20 +65,28 @@ def analyse(data: Path, ship: Particulars, progress: Progress = lambda _: None) 
 def _update(data: Path, ship: Particulars, progress: Progress, afresh: bool) -> bool:
     Store.ensure(data, afresh)
     with closing(Store(data)) as store:
+        mark = list(entries_mark(data))  # before they are read, so that one that comes between is not missed
         entries, changes = standing_entries(data), find_changes(data / "log", store)
         settings = ship.model_dump(mode="json", include=set(Particulars.model_fields))
-        before = {Entry(**saved) for saved in store.get("entries", [])}
-        from_s = min([changes.from_s, store.get("resume_s", inf), *(entry.time_s for entry in before ^ set(entries))])
+        edited: set[Entry] = set()
+        if store.get("entries_mark") != mark:
+            edited = {Entry(**saved) for saved in store.get("entries", [])} ^ set(entries)
+        from_s = min([changes.from_s, store.get("resume_s", inf), *(entry.time_s for entry in edited)])
         if store.get("settings") != settings:
             from_s = 0
         with store.db:
             store.put("files", [(*seen, None) for seen in changes.seen])
             store.db.executemany("DELETE FROM files WHERE name = ?", [(name,) for name in changes.gone])
+            if store.get("entries_mark") != mark:
+                store.set("entries_mark", mark)
             if from_s == inf:
                 return False
             # From here on, a run that is cut short is taken up again by "resume_s".
             store.set("settings", settings)
-            store.set("entries", [asdict(entry) for entry in entries])
+            if edited:
+                store.set("entries", [entry.given() for entry in entries])
+            if edited or from_s < store.get("done_s", 0):
+                tanks.mark_stale(store)
             store.set("resume_s", from_s)
         _Run(data, ship, entries, store).run(from_s, changes.days_s, progress)
     return True
@@ -94,12 +104,16 @@ class _Run:
         rewound = done_s < store.get("done_s", 0)
         for table in ("verdicts", "days"):
             store.forget(table, done_s)
+        if rewound:
+            tanks.mark_stale(store)
         for table in ("states", "models", "alerts"):
             store.forget(table, done_s + 1)
         monitor.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
         for count, stretch in enumerate(stretches, 1):
             with store.db:
                 done_s = self._advance(monitor, done_s, (stretch + 1) * _STRETCH_S, rewound and count == 1)
+                if count == len(stretches):
+                    tanks.bring_up_to_date(store, self._ship, self._entries)
                 store.set("resume_s", done_s if count < len(stretches) else inf)
             progress(count / len(stretches))
 
@@ -111,10 +125,12 @@ class _Run:
             log.warning("%s", message)
 
     def _restart(self, before_s: float, rewound: bool) -> tuple[float, bool]:
-        """Where to split the track from: the stay before the last voyage that had begun by then."""
-        last = self._store.documents(
-            "SELECT json FROM voyages WHERE time_s < ? ORDER BY time_s DESC LIMIT 1 OFFSET ?", before_s, int(rewound)
+        """Where to split the track from: the last port of call that the ship had left by then."""
+        query = (
+            "SELECT json FROM voyages WHERE time_s < ? AND json_extract(json, '$.eu.no_call') IS NULL "
+            "ORDER BY time_s DESC LIMIT 1 OFFSET ?"
         )
+        last = self._store.documents(query, before_s, int(rewound))
         return (last[0]["edges_s"][0], last[0]["left_port"]) if last else (0, False)
 
     def _advance(self, monitor: Monitor, done_s: int, to_s: int, rewound: bool) -> int:
@@ -158,7 +174,10 @@ class _Run:
         track = Track(own, ship.ports)
         cycles, activity = split(track, in_port)
         places = [ends(track, cycle, ship) for cycle in cycles]
-        for cycle, pair in zip(cycles, places, strict=True):
+        query = "SELECT json_extract(json, '$.eu.voyage') FROM voyages ORDER BY time_s DESC LIMIT 1"
+        came_by = next((Scope(*scope) for scope in store.documents(query)), None)
+        eu_legs = legs(track, cycles, places, ship, self._entries, came_by)
+        for cycle, leg in zip(cycles, eu_legs, strict=True):
             labels = activity[cycle.stay : cycle.arrival]
             edges = cycle.stay + np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True])
             store.put(
@@ -168,7 +187,7 @@ class _Run:
                         track.start_s[a],
                         track.end_s[b - 1],
                         str(activity[a]),
-                        ets_shares(pair)[int(a >= cycle.departure)],
+                        *(leg.voyage if a >= cycle.departure else leg.stay).shares,
                     )
                     for a, b in pairwise(edges)
                 ],
@@ -178,10 +197,10 @@ class _Run:
         query = "SELECT observation FROM voyages WHERE observation != 'null' ORDER BY time_s DESC LIMIT ?"
         earlier = store.documents(query, model.KEPT_VOYAGES)[::-1]
         weather = RunningCost(own, activity, ship, self._entries, partial(queries.weather_days, store))
-        for cycle, pair in zip(cycles, places, strict=True):
+        for cycle, pair, leg in zip(cycles, places, eu_legs, strict=True):
             if not track.moving[cycle.departure : cycle.arrival].any():
                 continue
-            voyage = describe(own, track, cycle, activity, pair, ledger, ship, self._entries)
+            voyage = describe(own, track, cycle, activity, pair, ledger, ship, self._entries) | {"eu": vars(leg)}
             figures = voyage_figures(voyage, ship) | weather.figures(voyage)
             observed = model.observation(figures) if cycle.left_port else None
             judged = queries.judged(store, voyage["edges_s"][1], voyage["edges_s"][-1])
@@ -196,3 +215,4 @@ class _Run:
             if len(sums) > 1:
                 days.append((day_s, json.dumps(sums)))
         store.put("days", days)
+        tanks.note_soundings(store, ledger, self._entries, first_day_s, last_s)

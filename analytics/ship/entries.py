@@ -1,10 +1,12 @@
 """The crew's entries. They are never changed: a later entry corrects or withdraws an earlier one."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from math import isfinite
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from analytics.ship.fuels import BY_GRADE, class_of_grade
 from analytics.ship.particulars import CONSUMERS, Fuel
 from daq.errors import InputError, suggest
 from daq.journal import append_journal, read_journal
@@ -15,6 +17,12 @@ MAX_NOTE_CHARACTERS = 2000
 KINDS = {
     "cargo": "tonnes of cargo on board from now on",
     "fuel": "a change of fuel",
+    "bunker": "tonnes of a fuel on a delivery note",
+    "sounding": "tonnes of a fuel in all its tanks",
+    "debunker": "tonnes of a fuel that were given off",
+    "stop": "this stay is no port of call for the EU",
+    "exclude": "hours from now that the CII adjusts for",
+    "deduct": "tonnes of a fuel that the CII corrects for",
     "fins": "hours that the fins were out on this voyage",
     "sea": "wind, sea and swell as seen from the bridge",
     "docking": "the ship leaves dry dock",
@@ -26,7 +34,43 @@ KINDS = {
     "withdraw": "takes back an earlier entry",
 }
 OVERHAULS = ("docking", "cleaning", "retrofit")
-_AMOUNTS = {"cargo": ("tonnes", 700_000), "fins": ("hours", 2000)}
+OF_TANKS = ("bunker", "sounding", "debunker")
+OF_A_FUEL = ("fuel", *OF_TANKS, "deduct")
+AMOUNTS = {"cargo": ("tonnes", 700_000), "fins": ("hours", 2000), "exclude": ("hours", 8784)}
+AMOUNTS |= dict.fromkeys((*OF_TANKS, "deduct"), ("tonnes", 30_000))
+REASONS = {
+    "stop": ("bunkers", "stores", "crew", "repairs", "shelter", "distress", "transfer"),
+    "exclude": ("safety", "ice", "sts"),
+    "deduct": ("electrical", "boiler", "others"),
+}
+
+
+class Detail(NamedTuple):
+    meaning: str
+    kinds: tuple[str, ...]
+    bounds: tuple[float, float] | None = None  # None for text
+
+
+DETAILS = {
+    "bdn": Detail("number of the delivery note", ("bunker", "debunker")),
+    "port": Detail("port", ("bunker", "debunker")),
+    "grade": Detail("ISO 8217 grade", ("bunker",)),
+    "density_kg_m3": Detail("density at 15 °C, kg/m³", OF_TANKS, (400, 1100)),
+    "volume_m3": Detail("volume, m³, in place of tonnes", OF_TANKS, (0, 60_000)),
+    "temp_c": Detail("temperature of that volume, °C", OF_TANKS, (-20, 150)),
+    "lcv_kj_kg": Detail("lower heating value, kJ/kg", ("bunker",), (10_000, 130_000)),
+    "sulphur_pct": Detail("sulphur, %", ("bunker",), (0, 5)),
+    "price_per_t": Detail("price of a tonne", ("bunker",), (0, 1e8)),
+    "co2_t_per_t": Detail("certified CO2 factor, t/t", ("bunker",), (0, 4)),
+    "wtt_g_mj": Detail("certified well-to-tank, g/MJ", ("bunker",), (-300, 300)),
+    "bio_pct": Detail("biofuel in a blend, % by mass", ("bunker",), (0, 100)),
+    "bio_wtw_g_mj": Detail("the biofuel's certified well-to-wake, g/MJ", ("bunker",), (-300, 200)),
+    "bio_lcv_kj_kg": Detail("the biofuel's heating value, kJ/kg", ("bunker",), (10_000, 60_000)),
+    "reason": Detail("reason", tuple(REASONS)),
+    "teu": Detail("containers on board, TEU", ("cargo",), (0, 40_000)),
+    "passengers": Detail("passengers on board", ("cargo",), (0, 15_000)),
+}
+_MAX_DETAIL_CHARACTERS = 80
 # A sea entry's fields: what each means, and its highest value. Directions are where it comes from, from true north.
 SEA_FIELDS = {
     "wave_height_m": ("height of the wind sea, m", 25),
@@ -58,6 +102,29 @@ class Entry:
     swell_dir_deg: float | None = None
     beaufort: float | None = None
     wind_dir_deg: float | None = None
+    bdn: str | None = None
+    port: str | None = None
+    grade: str | None = None
+    density_kg_m3: float | None = None
+    volume_m3: float | None = None
+    temp_c: float | None = None
+    lcv_kj_kg: float | None = None
+    sulphur_pct: float | None = None
+    price_per_t: float | None = None
+    co2_t_per_t: float | None = None
+    wtt_g_mj: float | None = None
+    bio_pct: float | None = None
+    bio_wtw_g_mj: float | None = None
+    bio_lcv_kj_kg: float | None = None
+    reason: str | None = None
+    teu: float | None = None
+    passengers: float | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value not in (None, "")}
+
+
+_FIELDS = frozenset(field.name for field in fields(Entry))
 
 
 def _path(data: Path) -> Path:
@@ -65,12 +132,23 @@ def _path(data: Path) -> Path:
 
 
 def _entry(record: dict[str, Any]) -> Entry:
-    known = {field.name: record[field.name] for field in fields(Entry) if field.name in record}
-    return Entry(**known, time_s=parse_iso(record["time_utc"]))
+    return Entry(**{key: record[key] for key in _FIELDS & record.keys()}, time_s=parse_iso(record["time_utc"]))
+
+
+def entries_mark(data: Path) -> tuple[int, ...]:
+    """Changes whenever the entries do."""
+    status = _path(data).stat() if _path(data).exists() else None
+    return (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns) if status else ()
+
+
+@lru_cache(2)
+def _read(path: Path, mark: tuple[int, ...]) -> tuple[Entry, ...]:
+    """Years of daily soundings are not parsed again for each row."""
+    return tuple(_entry(record) for record in read_journal(path, VERSION))
 
 
 def all_entries(data: Path) -> list[Entry]:
-    return [_entry(record) for record in read_journal(_path(data), VERSION)]
+    return list(_read(_path(data), entries_mark(data)))
 
 
 def standing_entries(data: Path) -> list[Entry]:
@@ -82,40 +160,50 @@ def standing_entries(data: Path) -> list[Entry]:
 
 
 def add_entry(data: Path, entry: Entry, fuel: Fuel, now_s: float) -> Entry:
-    _check(entry, fuel)
+    return add_entries(data, [entry], fuel, now_s)[0]
+
+
+def add_entries(data: Path, entries: list[Entry], fuel: Fuel, now_s: float) -> list[Entry]:
+    """All of them, or none."""
+    for entry in entries:
+        check_entry(entry, fuel)
 
     def make(earlier: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        if entry.corrects is not None:
-            if entry.corrects not in {record["number"] for record in earlier}:
-                raise InputError(f"there is no entry {entry.corrects}. `wakelog event list` shows the numbers.")
+        for corrects in (entry.corrects for entry in entries if entry.corrects is not None):
+            if corrects not in {record["number"] for record in earlier}:
+                raise InputError(f"there is no entry {corrects}. `wakelog event list` shows the numbers.")
             for record in earlier:
-                if record.get("corrects") == entry.corrects:
-                    raise InputError(
-                        f"entry {entry.corrects} was replaced by entry {record['number']}; correct that one."
-                    )
-        record = {key: value for key, value in asdict(entry).items() if value not in (None, "") and key != "time_s"}
-        number = max((record["number"] for record in earlier), default=0) + 1
-        return [record | {"number": number, "time_utc": iso(entry.time_s), "entered_utc": iso(now_s)}]
+                if record.get("corrects") == corrects:
+                    raise InputError(f"entry {corrects} was replaced by entry {record['number']}; correct that one.")
+        last = max((record["number"] for record in earlier), default=0)
+        return [
+            {key: value for key, value in entry.given().items() if key != "time_s"}
+            | {"number": number, "time_utc": iso(entry.time_s), "entered_utc": iso(now_s)}
+            for number, entry in enumerate(entries, last + 1)
+        ]
 
-    return _entry(append_journal(_path(data), VERSION, make)[0])
+    return [_entry(record) for record in append_journal(_path(data), VERSION, make)]
 
 
-def _check(entry: Entry, fuel: Fuel) -> None:
+def check_entry(entry: Entry, fuel: Fuel) -> None:
     if entry.kind not in KINDS:
         raise InputError(f"{entry.kind!r} is no kind of entry.{suggest(entry.kind, KINDS)}")
     if not 315532800 <= entry.time_s < 4102444800:
         raise InputError("an entry's time must lie between 1980 and 2100.")
     if len(entry.note) > MAX_NOTE_CHARACTERS:
         raise InputError(f"a note can have at most {MAX_NOTE_CHARACTERS} characters.")
-    if entry.kind in _AMOUNTS:
-        unit, most = _AMOUNTS[entry.kind]
+    if entry.kind in AMOUNTS:
+        unit, most = AMOUNTS[entry.kind]
         if entry.amount is None or not (isfinite(entry.amount) and 0 <= entry.amount <= most):
             raise InputError(f"a {entry.kind} entry needs its {unit}, from 0 to {most:,}.")
-    if entry.kind == "fuel" and entry.fuel not in fuel.types:
+    if entry.kind in OF_A_FUEL and not entry.fuel:
+        raise InputError(f"a {entry.kind} entry needs its fuel, such as HFO or MGO.")
+    if entry.kind in OF_A_FUEL and entry.fuel not in fuel.types:
         raise InputError(f"{entry.fuel!r} is not a fuel type.{suggest(entry.fuel or '', fuel.types)}")
     if entry.consumer not in (None, *CONSUMERS):
         raise InputError(f"{entry.consumer!r} is not a consumer. Choose from: {', '.join(CONSUMERS)}.")
     _check_sea(entry)
+    _check_details(entry, fuel)
     needs = {
         "note": (entry.note, "its text"),
         "accept": (entry.alert, "an alert's id"),
@@ -123,6 +211,30 @@ def _check(entry: Entry, fuel: Fuel) -> None:
     }
     if entry.kind in needs and not needs[entry.kind][0]:
         raise InputError(f"a {entry.kind} entry needs {needs[entry.kind][1]}.")
+
+
+def _check_details(entry: Entry, fuel: Fuel) -> None:
+    for name, (meaning, kinds, bounds) in DETAILS.items():
+        if (value := getattr(entry, name)) is None:
+            continue
+        if entry.kind not in kinds:
+            raise InputError(f"{name} belongs in a {' or '.join(kinds)} entry, not in a {entry.kind} entry.")
+        if bounds and not bounds[0] <= value <= bounds[1]:
+            raise InputError(f"{name} ({meaning}) must be from {bounds[0]:,.0f} to {bounds[1]:,.0f}, not {value:g}.")
+        if not bounds and len(value) > _MAX_DETAIL_CHARACTERS:
+            raise InputError(f"{name} can have at most {_MAX_DETAIL_CHARACTERS} characters.")
+    if entry.kind in REASONS and entry.reason not in REASONS[entry.kind]:
+        raise InputError(f"a {entry.kind} entry needs its reason, one of: {', '.join(REASONS[entry.kind])}.")
+    if entry.kind != "bunker":
+        return
+    known = fuel.types[entry.fuel or ""]
+    if entry.grade and not class_of_grade(entry.grade):
+        raise InputError(f"{entry.grade!r} is not a grade of ISO 8217, such as RMG380, RMD80 or DMA.")
+    by_grade = entry.fuel in (*BY_GRADE, *fuel.factors) or known.bio_pct
+    if entry.grade and not by_grade and (of_grade := class_of_grade(entry.grade)) != entry.fuel:
+        raise InputError(f"grade {entry.grade} is {of_grade}, not {entry.fuel}. Enter it as that, or as VLSFO or ULSFO.")
+    if not known.bio_pct and (entry.bio_pct or entry.bio_wtw_g_mj is not None):
+        raise InputError(f"{entry.fuel} is no biofuel. Enter a blend under a name of its own, such as B30 or BIO.")
 
 
 def _check_sea(entry: Entry) -> None:

@@ -1,4 +1,4 @@
-"""The profile's ``[ship]``, ``[fuel]``, ``[alerts]``, ``[cii]`` and ``[[port]]`` sections."""
+"""The profile's ``[ship]``, ``[fuel]``, ``[alerts]``, ``[cii]``, ``[eu]`` and ``[[port]]`` sections."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -7,13 +7,21 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, mod
 
 from analytics.ship.curves import Curve, is_curve
 from analytics.ship.engine import Engine
-from analytics.ship.fuels import FUEL_TYPES, FuelType, with_methane_slip
+from analytics.ship.fuels import FUEL_TYPES, OTHER_NAMES, FuelType, class_of_grade, stated, with_methane_slip
 from analytics.ship.types import BY_GROSS_TONNAGE, LINES
 from daq.errors import suggest
 from daq.toml import Section, Upper
 
-Consumer = Literal["me", "ae", "boiler"]
-CONSUMERS: dict[Consumer, str] = {"me": "main engine", "ae": "auxiliary engines", "boiler": "boiler"}
+Consumer = Literal["me", "ae", "boiler", "incinerator", "inert_gas"]
+CONSUMERS = {
+    "me": "main engine",
+    "ae": "auxiliary engines",
+    "boiler": "boiler",
+    "incinerator": "incinerator",
+    "inert_gas": "inert gas generator",
+}
+FuelName = Annotated[str, Upper, Field(pattern=r"^[A-Z0-9]{1,16}$")]
+Locode = Annotated[str, Upper, Field(pattern=r"^[A-Z]{2}[A-Z0-9]{3}$")]
 
 
 class Ship(Section):
@@ -22,6 +30,7 @@ class Ship(Section):
     type: str | None = None
     deadweight_t: PositiveFloat | None = None
     gross_tonnage: PositiveFloat | None = None
+    ice_class: Annotated[Literal["IA SUPER", "IA", "IB", "IC"] | None, Upper] = None  # Finnish-Swedish, or its equal
     mcr_kw: PositiveFloat | None = None
     mcr_rpm: PositiveFloat | None = None
     length_m: float | None = Field(None, ge=10, le=500)  # between perpendiculars
@@ -68,55 +77,111 @@ class Ship(Section):
         return self.gross_tonnage if self.type in BY_GROSS_TONNAGE else self.deadweight_t
 
     @property
+    def high_ice_class(self) -> bool:
+        return self.ice_class in ("IA SUPER", "IA")
+
+    @property
     def sized(self) -> bool:
         return bool(self.length_m and self.breadth_m)
 
 
 class FuelFactors(Section):
-    co2_t_per_t: float = Field(ge=0, le=4)
-    lcv_kj_kg: float = Field(gt=10_000, lt=130_000)
-    other_co2e_t_per_t: float = Field(0.0, ge=0)
+    """A known fuel keeps whatever is not given."""
+
+    co2_t_per_t: float | None = Field(None, ge=0, le=4)
+    lcv_kj_kg: float | None = Field(None, gt=10_000, lt=130_000)
+    other_co2e_t_per_t: float | None = Field(None, ge=0)
+    grade: str | None = None
+    ch4_t_per_t: float | None = Field(None, ge=0, le=0.1)
+    n2o_t_per_t: float | None = Field(None, ge=0, le=0.1)
+    wtt_g_mj: float | None = Field(None, ge=-300, le=300)
+    eu_lcv_kj_kg: float | None = Field(None, gt=10_000, lt=130_000)
+    bio_pct: float | None = Field(None, ge=0, le=100)
+    bio_wtw_g_mj: float | None = Field(None, ge=-300, le=200)
+    bio_lcv_kj_kg: float | None = Field(None, gt=10_000, lt=60_000)
+
+    @field_validator("grade")
+    @classmethod
+    def _of_iso_8217(cls, grade: str) -> str:
+        if not class_of_grade(grade):
+            raise ValueError(f"{grade!r} is not a grade of ISO 8217, such as RMG380, RMD80 or DMA.")
+        return grade
 
 
 class Fuel(Section):
     type: Annotated[str | None, Upper] = None
     ae_type: Annotated[str | None, Upper] = None
     boiler_type: Annotated[str | None, Upper] = None
-    consumers: list[Consumer] = Field(default_factory=lambda: list(CONSUMERS))  # those that the ship has
+    incinerator_type: Annotated[str | None, Upper] = None
+    inert_gas_type: Annotated[str | None, Upper] = None
+    consumers: list[Consumer] = Field(["me", "ae", "boiler"])  # those that the ship has
     price_per_t: PositiveFloat | None = None
+    prices_per_t: dict[FuelName, PositiveFloat] = Field(default_factory=dict)
     currency: str = Field("USD", max_length=8)
     methane_slip_pct: float = Field(3.1, ge=0, le=10)
-    factors: dict[Annotated[str, Upper, Field(pattern=r"^[A-Z0-9]{1,16}$")], FuelFactors] = Field(default_factory=dict)
+    ae_methane_slip_pct: float | None = Field(None, ge=0, le=10)
+    sludge_pct: float = Field(0.0, ge=0, le=5)  # of residual fuel: what the purifiers take out before the meters
+    factors: dict[FuelName, FuelFactors] = Field(default_factory=dict)
 
     @property
     def types(self) -> dict[str, FuelType]:
-        lng = {"LNG": with_methane_slip(FUEL_TYPES["LNG"], self.methane_slip_pct)}
-        return FUEL_TYPES | lng | {name: FuelType(**own.model_dump()) for name, own in self.factors.items()}
+        """As the main engine burns them."""
+        types = FUEL_TYPES | {"LNG": with_methane_slip(FUEL_TYPES["LNG"], self.methane_slip_pct)}
+        for name, own in self.factors.items():
+            types[name] = stated(types.get(name) or FuelType(0, 0), own.model_dump())
+        if "LNG" in self.factors and self.factors["LNG"].other_co2e_t_per_t is not None:  # that figure holds the slip
+            types["LNG"] = with_methane_slip(types["LNG"], 0)
+        return types
 
     def type_of(self, consumer: str) -> str | None:
-        return {"ae": self.ae_type, "boiler": self.boiler_type}.get(consumer) or self.type
+        return getattr(self, f"{consumer}_type", None) or self.type
+
+    def burnt_in(self, fuel: FuelType, consumer: str) -> FuelType:
+        """No gas slips through a burner, and a generator's engine may be of another kind than the main one."""
+        if not fuel.slip_pct or consumer == "me" or (consumer == "ae" and self.ae_methane_slip_pct is None):
+            return fuel
+        return with_methane_slip(fuel, (consumer == "ae" and self.ae_methane_slip_pct) or 0.0)
+
+    def named(self, word: str) -> str | None:
+        """The type that a word stands for."""
+        name = word.strip().upper()
+        return name if name in FUEL_TYPES or name in self.factors else OTHER_NAMES.get(name) or class_of_grade(name)
 
     @model_validator(mode="after")
     def _known_types(self) -> Self:
-        for name in (self.type, self.ae_type, self.boiler_type):
-            if name in ("VLSFO", "ULSFO") and name not in self.types:
+        for name, own in self.factors.items():
+            if name not in FUEL_TYPES and not own.grade and None in (own.co2_t_per_t, own.lcv_kj_kg):
+                raise ValueError(f"factors.{name} is a fuel of your own: give co2_t_per_t and lcv_kj_kg, or a grade.")
+        for used in (*map(self.type_of, CONSUMERS), *self.prices_per_t):
+            if used and used not in self.types:
                 raise ValueError(
-                    f"{name} counts by the grade on its bunker note: HFO for RME to RMK, LFO for RMA to RMD."
-                )
-            if name and name not in self.types:
-                raise ValueError(
-                    f"{name!r} is not a fuel type.{suggest(name, self.types)} Or add [fuel.factors.{name}]."
+                    f"{used!r} is not a fuel type.{suggest(used, self.types)} Or add [fuel.factors.{used}]."
                 )
         return self
 
 
 class Cii(Section):
-    """Overrides, for when the IMO amends its tables."""
+    """The ship's correction factors, and overrides for when the IMO amends its tables."""
 
     reduction_pct: dict[int, float] = Field(default_factory=dict)
     a: PositiveFloat | None = None
     c: float | None = None
     boundaries: tuple[float, float, float, float] | None = None
+    # The capacity factors of MEPC.355(78), from the ship's EEDI or EEXI technical file.
+    f_i: float = Field(1.0, ge=1, le=2)
+    f_c: float = Field(1.0, ge=1, le=2)
+    f_ivse: float = Field(1.0, ge=1, le=2)
+    shuttle_tanker: bool = False
+
+
+class Eu(Section):
+    allowance_price_eur: PositiveFloat | None = None
+    island_ports: list[Locode] = Field(default_factory=list)  # of Implementing Decision (EU) 2023/2895
+    islands_exempt_from_fueleu: bool = False  # each member state decides
+    transhipment_ports: list[Locode] | None = None  # in place of the Commission's list
+    phase_in_pct: dict[int, Annotated[float, Field(ge=0, le=100)]] = Field(default_factory=dict)
+    fueleu_limit_g_mj: dict[int, PositiveFloat] = Field(default_factory=dict)
+    deficit_years_before: dict[int, Annotated[int, Field(ge=0, le=30)]] = Field(default_factory=dict)
 
 
 class Alerts(Section):
@@ -141,6 +206,7 @@ class Particulars(Section):
     fuel: Fuel = Field(default_factory=Fuel)
     alerts: Alerts = Field(default_factory=Alerts)
     cii: Cii = Field(default_factory=Cii)
+    eu: Eu = Field(default_factory=Eu)
     ports: list[Port] = Field(default_factory=list, alias="port", max_length=2000)
 
     @model_validator(mode="after")

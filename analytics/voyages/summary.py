@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics.fuel import ets
 from analytics.fuel.figures import Figures, add_up, figures, mean
 from analytics.fuel.ledger import Ledger
 from analytics.history.columns import column
@@ -43,11 +42,6 @@ def ends(track: Track, cycle: Cycle, ship: Particulars) -> tuple[Place, Place]:
     if not cycle.arrived:
         return start, Place()
     return start, place_named(reached[-1], *end, ship.ports) if reached else place_of(*end, ship.ports)
-
-
-def ets_shares(places: tuple[Place, Place]) -> tuple[float | None, float | None]:
-    """Of the stay, and of the voyage."""
-    return ets.scope(places[0].country, places[0].country), ets.scope(places[0].country, places[1].country)
 
 
 def describe(

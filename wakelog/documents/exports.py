@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from analytics.compliance.years import calendar_years, year_figures
+from analytics.fuel.ets import SHARES
 from analytics.fuel.figures import figures
 from analytics.history.fill import filled
 from analytics.results import journal, queries
@@ -44,7 +45,7 @@ def row_records(rows: pd.DataFrame) -> Iterator[Record]:
 
 def row_columns(names: Iterable[str]) -> list[str]:
     fixed = ("time_utc", "duration_s", "phase", "activity")
-    return [*fixed, *ordered(set(names) - {*fixed, *TEXT_COLUMNS, "start_s", "ets_share"}), *TEXT_COLUMNS]
+    return [*fixed, *ordered(set(names) - {*fixed, *TEXT_COLUMNS, "start_s", *SHARES}), *TEXT_COLUMNS]
 
 
 def _rows(data: Path, store: Store, from_s: float, to_s: float) -> tuple[list[str], Iterator[Record]]:

@@ -1,0 +1,62 @@
+"""Estimates for the time that no meter covers. Only the filings use them, and they list each one."""
+
+import numpy as np
+import pandas as pd
+
+from analytics.fuel.mix import Shares
+from analytics.history.columns import column, ends_s
+from daq.clock import DAY_S
+
+LONGEST_FILLED_S = 14 * DAY_S  # after longer, the ship may have been in dock or laid up
+_LEAST_BASIS_S = 6 * 3600  # of measured time in a phase, to give its rate
+_HOLE_ROW_S = 3600
+
+
+def without_holes(rows: pd.DataFrame) -> pd.DataFrame:
+    """With empty rows, flagged as gaps, wherever nothing was logged."""
+    start_s, end_s = column(rows, "start_s"), ends_s(rows)
+    holes = [
+        (int(at_s), int(min(_HOLE_ROW_S, start_s[after] - at_s)))
+        for after in 1 + np.flatnonzero(start_s[1:] > end_s[:-1])
+        for at_s in np.arange(end_s[after - 1], start_s[after], _HOLE_ROW_S)
+    ]
+    if not holes:
+        return rows
+    empty = pd.DataFrame(holes, columns=["start_s", "duration_s"]).assign(flags="gap hole", clock="")
+    return pd.concat([rows, empty]).sort_values("start_s", kind="stable").reset_index(drop=True)
+
+
+def lacking_s(duration_s: np.ndarray, covered_s: np.ndarray) -> np.ndarray:
+    """Each row's seconds that no amount stands for: neither its own, nor a later one that covers more than its row."""
+    for_good_s = np.minimum.accumulate(np.cumsum(duration_s - covered_s)[::-1])[::-1]
+    lack_s = np.diff(for_good_s, prepend=np.minimum(for_good_s[:1], 0))
+    return np.where(lack_s >= 1, lack_s, 0)
+
+
+def runs(mask: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).tolist()
+    return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def estimate(rows: pd.DataFrame, amounts: np.ndarray, covered_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The amounts to add, and their seconds: at the mean rate of the same phase, or of all if that is not known."""
+    lack_s, amounts = lacking_s(column(rows, "duration_s"), covered_s), np.nan_to_num(amounts)
+    if covered_s.sum() < _LEAST_BASIS_S:
+        return np.zeros(len(rows)), np.zeros(len(rows))
+    for run in runs(lack_s > 0):
+        lack_s[run] *= lack_s[run].sum() <= LONGEST_FILLED_S
+    per_s = np.full(len(rows), amounts.sum() / covered_s.sum())
+    for phase in rows["phase"].dropna().unique():
+        same = (rows["phase"] == phase).to_numpy()
+        if covered_s[same].sum() >= _LEAST_BASIS_S:
+            per_s[same] = amounts[same].sum() / covered_s[same].sum()
+    return per_s * lack_s, lack_s
+
+
+def carried_mix(rows: pd.DataFrame, consumer: str, shares: Shares) -> Shares:
+    """Where the meters or valves that tell the fuels apart say nothing, the last mix that they gave goes on."""
+    telling = [name for name in rows if name.startswith((f"{consumer}_fuel_kg.", f"{consumer}_fuel_valve."))]
+    told = rows[telling].notna().any(axis=1).to_numpy()
+    last = np.maximum.accumulate(np.where(told, np.arange(len(rows)), -1))
+    carried = (last >= 0) & np.isnan(column(rows, f"{consumer}_fuel_kg")) & ~told
+    return {name: np.where(carried, share[last], share) for name, share in shares.items()}

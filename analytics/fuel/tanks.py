@@ -1,0 +1,166 @@
+"""The tanks' books: from one sounding of a fuel to the next, deliveries less meters against what was found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import hypot
+
+from analytics.fuel.figures import burnt_t
+from analytics.fuel.ledger import Sums
+from analytics.ship.entries import OF_TANKS, Entry
+from analytics.ship.fuels import RESIDUAL
+from analytics.ship.particulars import CONSUMERS, Fuel
+
+# Standard deviations. A ship's own record of soundings scales the first three.
+_SOUNDING_SHARE, _SOUNDING_T = 0.004, 0.5  # of what is in the tanks; and of tanks that are all but empty
+_AT_SEA = 2.0  # times that, when the ship rolls and her trim is not read
+DELIVERY_SHARE = 0.003  # a barge's meter, and the density on its note
+METER_SHARE = 0.006  # a sound flow meter's lasting error, with its density's
+_FROM_POWER_SHARE = 0.05  # a shop test is of a new engine
+_UNCOVERED_SHARE = 0.5  # of the highest rate, for time that no meter covers
+_UNMETERED_T_PER_ROOT_DAY = 0.7  # how much a boiler's or a generator's day differs from the last
+_LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known, only a short balance says anything
+_TRANSFER_SDS = 4.0
+_HEATING_VALUE_SHARE = 0.07  # gas oil against heavy fuel
+
+SumsBetween = Callable[[int, int], Sums]
+
+
+@dataclass
+class Balance:
+    """In tonnes. ``entries`` are the numbers of the two soundings, and ``notes`` those of the deliveries between."""
+
+    fuel: str
+    from_s: int
+    time_s: int
+    entries: list[int]
+    notes: list[int]
+    before_t: float
+    sounded_t: float
+    sounding_sds_t: list[float]
+    delivered_t: float = 0.0
+    debunkered_t: float = 0.0
+    burnt_by_t: dict[str, float] = field(default_factory=dict)
+    sludge_t: float = 0.0
+    moved_t: float = 0.0  # booked to this fuel but taken from another, as at a changeover that nobody entered
+    doubt_t: float = 0.0  # the standard deviation of what was estimated
+    unmetered: list[str] = field(default_factory=list)
+    own_meters: bool = False
+    unchecked: str | None = None
+
+    @property
+    def burnt_t(self) -> float:
+        return sum(self.burnt_by_t.values())
+
+    @property
+    def book_t(self) -> float:
+        return self.before_t + self.delivered_t - self.debunkered_t - self.burnt_t - self.sludge_t
+
+    @property
+    def gap_t(self) -> float:
+        """Negative where fuel is missing."""
+        return self.sounded_t - self.book_t
+
+    def sd_t(self, scale: float = 1.0) -> float:
+        of_soundings = scale * hypot(*self.sounding_sds_t)
+        moved = DELIVERY_SHARE * hypot(self.delivered_t, self.debunkered_t)
+        return hypot(of_soundings, moved, METER_SHARE * self.burnt_t, self.doubt_t)
+
+
+def stock_of(name: str, stocks: set[str], fuel: Fuel) -> str | None:
+    """The tanks that a burnt fuel came from: what the meters call HFO may have been sounded as VLSFO."""
+    if name in stocks:
+        return name
+    types = fuel.types
+    kin = [s for s in stocks if s in types and not types[s].bio_pct and types[s].counts_as == types[name].counts_as]
+    return kin[0] if len(kin) == 1 and not types[name].bio_pct else None
+
+
+def drawn_t(sums: Sums, stocks: set[str], fuel: Fuel) -> dict[str | None, dict[str, float]]:
+    """By stock and consumer. None holds the fuels that have never been sounded or delivered."""
+    drawn: dict[str | None, dict[str, float]] = {}
+    for (consumer, name), tonnes in burnt_t(sums).items():
+        of_stock = drawn.setdefault(stock_of(name, stocks, fuel), {})
+        of_stock[consumer] = of_stock.get(consumer, 0.0) + tonnes
+    return drawn
+
+
+def sludge_t(name: str, burnt: float, fuel: Fuel) -> float:
+    known = fuel.types.get(name)
+    return burnt * fuel.sludge_pct / 100 if known and known.counts_as in RESIDUAL else 0.0
+
+
+def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool], fuel: Fuel) -> list[Balance]:
+    """For the soundings whose times ``at_sea`` has, in order."""
+    found: list[Balance] = []
+    last: dict[str, Entry] = {}
+    since: dict[str, list[Entry]] = {}
+    highest_t_s: dict[str, float] = {}
+
+    def sd_t(sounding: Entry) -> float:
+        return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (_AT_SEA if at_sea[sounding.time_s] else 1)
+
+    for entry in (entry for entry in entries if entry.kind in OF_TANKS):
+        name = entry.fuel or ""
+        since.setdefault(name, [])
+        if entry.kind != "sounding":
+            since[name].append(entry)
+        elif entry.time_s in at_sea:
+            if before := last.get(name):
+                notes = [note for note in since[name] if note.kind == "bunker"]
+                balance = Balance(
+                    *(name, before.time_s, entry.time_s, [before.number, entry.number], [n.number for n in notes]),
+                    before_t=before.amount or 0.0,
+                    sounded_t=entry.amount or 0.0,
+                    sounding_sds_t=[sd_t(before), sd_t(entry)],
+                    delivered_t=sum(note.amount or 0 for note in notes),
+                    debunkered_t=sum(note.amount or 0 for note in since[name] if note.kind == "debunker"),
+                )
+                _book(balance, between(before.time_s, entry.time_s), set(since), highest_t_s, fuel)
+                found.append(balance)
+            last[name], since[name] = entry, []
+    return found
+
+
+def _book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, float], fuel: Fuel) -> None:
+    """Time that a meter missed is taken at the rate of the rest, and adds to the doubt."""
+    span_s, drawn = balance.time_s - balance.from_s, drawn_t(sums, stocks, fuel)
+    doubts_t = [_FROM_POWER_SHARE * sums.get("from_power_kg", 0) / 1000]
+    for consumer in CONSUMERS:
+        covered_s = min(sums.get(f"{consumer}_s", 0), span_s)
+        if covered_s > 3600:
+            rate_t_s = sums.get(f"{consumer}_kg", 0) / 1000 / covered_s
+            highest_t_s[consumer] = max(highest_t_s.get(consumer, 0), rate_t_s)
+        if tonnes := drawn.get(balance.fuel, {}).get(consumer):
+            balance.burnt_by_t[consumer] = tonnes * span_s / (covered_s or span_s)
+        if consumer in highest_t_s:
+            share = _UNCOVERED_SHARE if covered_s > span_s / 2 else 1.0
+            doubts_t.append(share * highest_t_s[consumer] * (span_s - covered_s))
+        elif consumer in fuel.consumers and not covered_s:
+            balance.unmetered.append(consumer)
+            doubts_t.append(_UNMETERED_T_PER_ROOT_DAY * (span_s / 86400) ** 0.5)
+    balance.sludge_t, balance.doubt_t = sludge_t(balance.fuel, balance.burnt_t, fuel), hypot(*doubts_t)
+    balance.own_meters = sums.get("own_meter_kg", 0) > 990 * sum(burnt_t(sums).values())
+    if sums.get("me_s", 0) < _LEAST_COVER * span_s and span_s > _SHORT_S * bool(balance.notes):
+        balance.unchecked = "the main engine's fuel is not known for most of this time"
+    elif not balance.own_meters and sum(drawn.get(None, {}).values()) > balance.sd_t():
+        balance.unchecked = "the meters' fuel is booked to a type that has no sounding"
+
+
+def find_changeovers(found: list[Balance]) -> None:
+    """Marks fuel that is missing from one stock and is over in another. The better known gap gives its size."""
+    rounds: dict[tuple[int, int], list[Balance]] = {}
+    for balance in found:
+        if not balance.unchecked and not balance.own_meters:
+            rounds.setdefault((round(balance.from_s / 21600), round(balance.time_s / 21600)), []).append(balance)
+    for together in (together for together in rounds.values() if len(together) > 1):
+        sure = max(together, key=lambda balance: abs(balance.gap_t) / balance.sd_t())
+        others = [balance for balance in together if balance.fuel != sure.fuel]
+        if not others or abs(sure.gap_t) < _TRANSFER_SDS * sure.sd_t():
+            continue
+        other = min(others, key=lambda balance: abs(balance.gap_t + sure.gap_t) / balance.sd_t())
+        over = sure if sure.gap_t > 0 else other
+        both_sd_t, left_t = hypot(sure.sd_t(), other.sd_t()), abs(sure.gap_t + other.gap_t)
+        near_t = abs(sure.gap_t) / 2 if sure.notes else 3 * both_sd_t
+        if left_t < min(near_t, 3 * both_sd_t) and abs(sure.gap_t) < over.burnt_t * (1 + _HEATING_VALUE_SHARE):
+            sure.moved_t, other.moved_t = sure.gap_t, -sure.gap_t
+            sure.doubt_t, other.doubt_t = hypot(sure.doubt_t, both_sd_t), hypot(other.doubt_t, sure.sd_t())

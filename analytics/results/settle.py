@@ -1,0 +1,77 @@
+"""Soundings settle an alarm that cannot tell the engine from its flow meter.
+
+If the engine burns what the meter counts, the tanks agree with the books. If the meter is wrong, they differ by its
+error. The alarm itself stands either way.
+"""
+
+from math import hypot
+from typing import Any
+
+from analytics.fuel.tanks import DELIVERY_SHARE, METER_SHARE, Balance
+from analytics.history.times import spoken
+from analytics.monitor.alerts import ALARMS, CAUSES
+from analytics.results.store import Store
+from daq.clock import DAY_S
+from daq.log.format import iso
+
+_LEAD = 9.0  # in z squared: one cause is then about a hundred times as likely as the other
+_FITS_SDS = 3.5  # further from both, the tanks tell of something else
+_SIZE_SHARE = 0.15  # how far an alarm's own size may be out
+_LONGEST_S = 90 * DAY_S  # by then a sound meter's error has outgrown the soundings'
+
+
+def is_undecided(alert: dict[str, Any]) -> bool:
+    return alert["kind"] in ALARMS and alert["link"] == "engine" and set(alert["causes"]) == {"engine", "flow_meter"}
+
+
+def _counted_before_t(store: Store, first: Balance, onset_s: int) -> float:
+    """What the main engine's meter counted in this balance before the fault began, by the days' share."""
+    query = "SELECT time_s, IFNULL(json_extract(json, '$.me_kg'), 0) FROM days WHERE time_s > ? AND time_s < ?"
+    days = store.rows(query, first.from_s - DAY_S, first.time_s)
+    before, whole = (
+        sum(kg * max(0, min(day_s + DAY_S, to_s) - max(day_s, first.from_s)) for day_s, kg in days)
+        for to_s in (min(onset_s, first.time_s), first.time_s)
+    )
+    return first.burnt_by_t.get("me", 0) * before / whole if whole else 0.0
+
+
+def _verdict(store: Store, chain: list[Balance], alert: dict[str, Any]) -> tuple[int, str, str] | None:
+    """By the first sounding of one fuel that can tell."""
+    pct = alert["figures"]["deviation_pct"]
+    gap_t = burnt_t = doubt_t = 0.0
+    counted_t = -_counted_before_t(store, chain[0], alert["since_s"])
+    for balance in chain:
+        if balance.unchecked or balance.unmetered not in ([], ["boiler"]):
+            return None
+        gap_t, burnt_t = gap_t + balance.gap_t - balance.moved_t, burnt_t + balance.burnt_t
+        counted_t += balance.burnt_by_t.get("me", 0)
+        doubt_t = hypot(doubt_t, balance.doubt_t, DELIVERY_SHARE * balance.delivered_t)
+        sd_t = hypot(chain[0].sounding_sds_t[0], balance.sounding_sds_t[1], doubt_t, METER_SHARE * burnt_t)
+        error_t = counted_t * pct / (100 + pct)
+        z = {"engine": gap_t / sd_t, "flow_meter": (gap_t - error_t) / hypot(sd_t, _SIZE_SHARE * error_t)}
+        likely, other = sorted(z, key=lambda cause: abs(z[cause]))
+        # A boiler with no meter only takes fuel away, so it can hide a meter that reads high, or pass for a low one.
+        hidden = bool(balance.unmetered) and (likely == "engine") == (pct > 0) and abs(z[likely]) > 2
+        if z[other] ** 2 - z[likely] ** 2 > _LEAD and abs(z[likely]) < _FITS_SDS and not hidden:
+            found = f"the tanks hold {gap_t:+,.1f} ± {2 * sd_t:,.1f} t of {balance.fuel} against the books"
+            return balance.time_s, likely, f"{found}, where a faulty meter would give {error_t:+,.1f} t"
+    return None
+
+
+def settled(alert: dict[str, Any], store: Store) -> dict[str, Any]:
+    if not is_undecided(alert) or (alert["figures"].get("deviation_pct") or -100) <= -100:
+        return alert
+    until_s = min(alert["cleared_s"] or 2**40, alert["since_s"] + _LONGEST_S)
+    query = "SELECT json FROM balances WHERE time_s > ? AND time_s <= ? ORDER BY time_s, number"
+    chains: dict[str, list[Balance]] = {}
+    for saved in store.documents(query, alert["since_s"], until_s):
+        chains.setdefault(saved["fuel"], []).append(Balance(**saved))
+    verdicts = [verdict for chain in chains.values() if (verdict := _verdict(store, chain, alert))]
+    if not verdicts:
+        return alert
+    time_s, cause, evidence = min(verdicts)
+    what, advice = CAUSES[cause]
+    advice = advice if cause == "engine" else "Until it is mended, the fuel and CO2 figures are out by as much."
+    opening = alert["message"].partition(" Likely cause:")[0]
+    message = f"{opening} The sounding of {spoken(time_s)} shows that it is {what}: {evidence}. {advice}"
+    return alert | {"causes": [cause], "message": message, "figures": alert["figures"] | {"settled_utc": iso(time_s)}}
