@@ -2,6 +2,7 @@
 
 from analytics.monitor.alerts import ALARMS
 from analytics.monitor.features import features
+from analytics.monitor.machines import machines
 from analytics.monitor.monitor import Monitor
 from analytics.studies.backtest.replay import verdict_table
 from analytics.voyages.phases import Track, split
@@ -9,7 +10,7 @@ from analytics.voyages.phases import Track, split
 
 def watch(rows, ship, entries=()):
     monitor = Monitor(ship)
-    monitor.push(*features(rows, ship, list(entries)), list(entries))
+    monitor.push(*features(rows, ship, list(entries)), list(entries), None, machines(rows, ship, list(entries)))
     return monitor
 
 
@@ -18,7 +19,7 @@ def alarms(monitor, kinds=ALARMS[:2]):
 
 
 def verdicts(monitor):
-    table = verdict_table(monitor)
+    table = verdict_table(monitor.output)
     return table.assign(inside=table["actual"].between(table["lower"], table["upper"]))
 
 

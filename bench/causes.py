@@ -52,7 +52,7 @@ def _named_causes(name, ship, seed):
         if monitor is None:
             monitor = Monitor(ship)
             monitor.push(table[:done], steady[:done], [])
-        trial = monitor.copy()
+        trial = Monitor(ship, monitor.state())
         trial.push(table[done : done + days * 288], steady[done : done + days * 288], [])
         new = [a for a in trial.alerts.values() if a.raised_s > START_S + FAULT_DAY * 86400]
         if cause == "weather":

@@ -29,11 +29,13 @@ def fuel_types(rows: pd.DataFrame, ship: Particulars, entries: list[Entry], cons
     return shares
 
 
-def heating_value_kj_kg(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> np.ndarray:
+def heating_value_kj_kg(
+    rows: pd.DataFrame, ship: Particulars, entries: list[Entry], consumer: str = "me"
+) -> np.ndarray:
     types = ship.fuel.types
-    shares = fuel_types(rows, ship, entries, "me")
+    shares = fuel_types(rows, ship, entries, consumer)
     of_type = np.sum([share * types[name or "HFO"].lcv_kj_kg for name, share in shares.items()], axis=0)
-    return first_of(column(rows, "fuel_lcv_kj_kg"), of_type)
+    return first_of(column(rows, "fuel_lcv_kj_kg"), of_type) if consumer == "me" else of_type
 
 
 def brake_kw(rows: pd.DataFrame, ship: Particulars) -> np.ndarray:

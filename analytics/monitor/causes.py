@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.monitor import changeover, drift
+from analytics.monitor import changeover
 from analytics.monitor.findings import Finding
+from analytics.monitor.kinds import HULL, kind_name, kind_of
 from analytics.monitor.link import Link
 from analytics.stats.arrays import median, robust_sd
 
@@ -14,6 +15,7 @@ _BY_LOADING = 0.35  # laden against ballast, at one speed
 _CALL_S = 8 * 3600  # long enough to work cargo
 _NOTABLE_FALL, _ALARMING_FALL = 0.045, 0.085  # better fuel alone gives some per cent
 _FAILED_METER = 0.15  # when such a fall is undone, the meter has been mended
+_APART = 0.05  # sound sisters differ by less
 _RETURN_S = 30 * 86400
 
 
@@ -36,13 +38,27 @@ def _change(values: tuple[np.ndarray, np.ndarray]) -> float:
     return median(values[0]) - median(values[1])
 
 
+def _is_anothers(finding: Finding) -> bool:
+    """Sisters tell whose fault it is. What all of them share is the whole's to tell, and what one has is its own."""
+    size, recent, usual = abs(finding.size), median(finding.recent["apart"]), median(finding.usual["apart"])
+    if "." in finding.link:
+        return abs(recent - np.nan_to_num(usual)) < size / 2
+    if finding.link == "plant" and not np.isnan(median(finding.recent["engines"])) and np.isnan(recent):
+        return True  # one generator runs alone
+    return abs(recent - np.nan_to_num(usual)) > max(1.2 * size, _APART)
+
+
 def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
-    engine, ship, rise = links["engine"], links["ship"].filter, finding.size > 0
+    engine, rise, kind_of_link = links[finding.link], finding.size > 0, kind_name(finding.link)
     earlier = [step for step in engine.steps if step.end_s <= finding.onset_s]
-    if changeover.fits(finding, engine, hours):
-        return Diagnosis("notice", ["fuel_change", "engine" if rise else "flow_meter"])
-    causes = ["engine", "flow_meter"] if rise else ["flow_meter", "engine"]
+    own = kind_of_link if kind_of_link in ("generator", "plant") else "engine"
+    causes = [own, "flow_meter"] if rise else ["flow_meter", own]
     kind = "consumption_high" if rise else "consumption_low"
+    if _is_anothers(finding):
+        return Diagnosis(None, causes)
+    beside_sisters = "." in finding.link and not np.isnan(median(finding.recent["apart"]))
+    if not beside_sisters and changeover.fits(finding, engine, hours):
+        return Diagnosis("notice", ["fuel_change", causes[0]])
     if not rise and -finding.size < _ALARMING_FALL:
         return Diagnosis("notice" if -finding.size >= _NOTABLE_FALL else None, causes[::-1])
     fall = earlier[-1].size if earlier and earlier[-1].end_s > finding.onset_s - _RETURN_S else 0.0
@@ -50,11 +66,17 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
         return Diagnosis("notice", causes[::-1], "That is the level before the last fall.")
     # A torque meter that reads low makes the engine look worse and the hull better, by the same share.
     # The hull's own errors are some per cent, so only a step well beyond them can show that.
-    if ship and engine.filter and "power" in engine.filter.model.terms:
+    if (
+        finding.link == "engine"
+        and (ship := links["ship"].filter)
+        and engine.filter
+        and "power" in engine.filter.model.terms
+    ):
         beyond = abs(finding.size) > 2.5 * np.sqrt(ship.variances[:3].sum())
         if beyond and -1.4 < _moved(links["propulsion"], finding) < -0.7 and abs(_moved(links["ship"], finding)) < 0.3:
             return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
-    return Diagnosis(kind, causes, "Only a tank sounding can tell these two apart.")
+    sisters = "Its sisters have not changed. " * beside_sisters
+    return Diagnosis(kind, causes, f"{sisters}Only a tank sounding can tell these two apart.")
 
 
 def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
@@ -96,9 +118,11 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
 
 
 def diagnose(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
-    if finding.of_baseline and finding.size < drift.NOTABLE[finding.link]:
-        return Diagnosis(None, [])
-    diagnosis = _of_engine(finding, links, hours) if finding.link == "engine" else _of_hull(finding, links)
-    if finding.of_baseline and finding.size < drift.ALARMING[finding.link]:
-        return diagnosis._replace(kind="notice")
+    kind, thresholds = kind_name(finding.link), kind_of(finding.link).thresholds
+    if kind in ("hotel", "boiler"):
+        diagnosis = Diagnosis("consumption_high" if finding.size > 0 else None, [kind])
+    else:
+        diagnosis = _of_hull(finding, links) if kind in HULL else _of_engine(finding, links, hours)
+    if finding.of_baseline and diagnosis.kind and finding.size < thresholds.months_alarm:
+        return diagnosis._replace(kind="notice" if finding.size >= thresholds.months_notice else None)
     return diagnosis

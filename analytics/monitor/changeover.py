@@ -70,7 +70,7 @@ def fits(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     least, most = _RISE if finding.size > 0 else _FALL
     if finding.recent["time_s"][-1] - finding.onset_s > _QUICK_S:
         most = _SLOW_MOST
-    if finding.link != "engine" or finding.pattern != "step" or not least <= abs(finding.size) <= most:
+    if finding.pattern != "step" or not least <= abs(finding.size) <= most:
         return False
     track = np.concatenate([finding.usual[-3:], finding.recent[:3]])
     track = track[~np.isnan(track["lat_deg"] + track["lon_deg"])]

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from analytics.monitor.alerts import Alert, silent_alert
+from analytics.monitor.alerts import Alert
 from analytics.monitor.findings import Finding
 from analytics.monitor.hours import Batch, bits, last_hours, start_s
 from analytics.monitor.model import WEATHER_TERMS, Model
+from analytics.monitor.wording import silent_alert
 from analytics.stats.arrays import median
 
 # feature: its instrument, the link that suffers, and whether its loss asks for action

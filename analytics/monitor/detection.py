@@ -11,35 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from analytics.monitor.kinds import Scale, kind_of
 from analytics.stats.arrays import Array
 from analytics.stats.likelihood_ratio import Hypotheses
 
-
-class Scale(NamedTuple):
-    rise_h: float  # how long the change takes to grow; 0 for a step
-    every_h: float  # between the onsets that are tried
-    soonest_h: float  # after the onset
-    latest_h: float
-    least: float  # no smaller change is worth anyone's time
-    standard_errors: float  # fewer at slow scales, which have fewer chances to err
-    before_h: float  # the hours before the onset that give the level to compare with
-    own_spreads: float = 0.0  # at slow scales it must also stand out so far from the ship's own record
-
-
-_ENGINE = (
-    Scale(0, 1, 3, 10, 0.035, 4.0, 12),
-    Scale(0, 1, 3, 14, 0.075, 3.0, 12),  # after a stop or a change of load, only a large step can show
-    Scale(12, 3, 9, 42, 0.06, 3.8, 24),
-    Scale(72, 24, 48, 120, 0.08, 3.6, 96),
-)
-# The unmeasured sea is a large disturbance that lasts a day or two, so the hull's tests wait for it to pass.
-_HULL = (
-    Scale(0, 2, 12, 30, 0.25, 6.0, 48),
-    Scale(0, 3, 48, 72, 0.065, 1.8, 360, 3.3),
-)
-SCALES = {"engine": _ENGINE, "propulsion": _HULL, "ship": _HULL}
-# On every scale's least size and standard errors. Keen finds smaller faults, and raises more false alarms.
-STRICTNESS = {"quiet": 1.3, "normal": 1.0, "keen": 0.8}
 _PLAIN = 60.0  # a likelihood ratio that chance cannot give
 _LONG_ROWS = 2, 6  # with noon reports, a test takes at least 2 of them, and may take 6
 
@@ -58,7 +33,7 @@ class Plan(NamedTuple):
 
 @cache
 def plan(link: str, long_rows: bool) -> Plan:
-    scales = list(SCALES[link])
+    scales = list(kind_of(link).thresholds.scales)
     if long_rows:
         soonest_h, latest_h = (24.0 * rows for rows in _LONG_ROWS)
         scales = [

@@ -9,18 +9,13 @@ from analytics.history.times import compact
 from analytics.monitor.features import TABLE
 from analytics.monitor.findings import Finding, latest, own_spread
 from analytics.monitor.hours import Batch
+from analytics.monitor.kinds import kind_of
 from analytics.monitor.link import Link, Output
 from analytics.stats.arrays import Array, median
 
 # In sailing hours: the last five days are compared with up to twenty that lie twelve days back.
 _RECENT_H, _LATELY_H, _EARLIER_H, _LEAST_EARLIER_H = 120.0, 288.0, 480.0, 72.0
-_LEAST_OF_WEEKS = {"engine": 0.048, "propulsion": 0.08, "ship": 0.08}
-_OWN_SPREADS = {"engine": 3.1, "propulsion": 3.6, "ship": 3.6}
 BASELINE_H = 30 * 24.0
-# The hours that are compared with it, which span several bunkerings or spells of swell; then a notice, and an alarm.
-_OF_MONTHS_H = {"engine": 240.0, "propulsion": 480.0, "ship": 480.0}
-NOTABLE = {"engine": 0.04, "propulsion": 0.035, "ship": 0.035}
-ALARMING = {"engine": 0.08, "propulsion": 0.10, "ship": 0.12}
 _KEPT_RECORDS = 240
 
 Alarmed = Callable[[np.ndarray], np.ndarray]  # what alarms have told of the level at these times
@@ -33,15 +28,16 @@ def thinned(hours: np.ndarray, records: int = _KEPT_RECORDS) -> np.ndarray:
 def over_weeks(link: Link, batch: Batch, at: int, alarmed: Alarmed, strictness: float) -> Finding | None:
     """Once a sailing day."""
     spell, residuals = batch.since(link.spell_s, at), link.comparable_in(batch) - alarmed(batch.hours["time_s"])
+    thresholds = kind_of(link.name).thresholds
     lately = int(batch.hours["hours"][spell][::-1].cumsum().searchsorted(_LATELY_H))
     before = slice(spell.start, max(spell.start, spell.stop - lately))
     recent, usual = latest(link, batch, spell, _RECENT_H, 5), latest(link, batch, before, _EARLIER_H)
     if batch.hours["hours"][usual].sum() < _LEAST_EARLIER_H or recent[0] <= usual[-1]:
         return None
-    size, least = median(residuals[recent]) - median(residuals[usual]), strictness * _LEAST_OF_WEEKS[link.name]
+    size, least = median(residuals[recent]) - median(residuals[usual]), strictness * thresholds.weeks_least
     if size < least or median(residuals[recent[-len(recent) // 3 :]]) - median(residuals[usual]) < size / 2:
         return None
-    if size < strictness * _OWN_SPREADS[link.name] * own_spread(link, residuals[before], len(recent)):
+    if size < strictness * thresholds.weeks_own_spreads * own_spread(link, residuals[before], len(recent)):
         return None
     return Finding(link.name, "drift", batch.time_s[usual[-1]], size, batch.hours[recent], thinned(batch.hours[usual]))
 
@@ -60,14 +56,17 @@ class Baseline:
         if self.id is None:
             self._freeze(link, batch, batch.since(self.from_s, at), output)
             return None
-        window_h, frozen_s = _OF_MONTHS_H[link.name], float(self.hours["time_s"][-1])
-        recent, usual = latest(link, batch, batch.since(frozen_s, at), window_h, 10), link.comparable(self.hours)
-        if batch.hours["hours"][recent].sum() < window_h / 2 or np.isnan(usual).mean() > 7 / 8:
+        thresholds, frozen_s = kind_of(link.name).thresholds, float(self.hours["time_s"][-1])
+        recent, usual = (
+            latest(link, batch, batch.since(frozen_s, at), thresholds.months_h, 10),
+            link.comparable(self.hours),
+        )
+        if batch.hours["hours"][recent].sum() < thresholds.months_h / 2 or np.isnan(usual).mean() > 7 / 8:
             return None
         self.drift = median(link.comparable_in(batch)[recent]) - median(usual)
         before = median(usual - alarmed(self.hours["time_s"]))
         untold = median(link.comparable_in(batch)[recent] - alarmed(batch.hours["time_s"][recent])) - before
-        if min(untold, self.drift) < NOTABLE[link.name]:
+        if min(untold, self.drift) < thresholds.months_notice:
             return None
         return Finding(link.name, "drift", frozen_s, untold, batch.hours[recent], self.hours, of_baseline=True)
 

@@ -8,19 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.monitor import changeover
-from analytics.monitor.alerts import Alert, fuel_kg_h
+from analytics.monitor.alerts import Alert
 from analytics.monitor.causes import Diagnosis
 from analytics.monitor.drift import Baseline, thinned
 from analytics.monitor.findings import Finding, latest
 from analytics.monitor.hours import Batch, last_hours, start_s
+from analytics.monitor.kinds import kind_of
 from analytics.monitor.life import Episode, Event, State, first_state
 from analytics.monitor.link import Link
+from analytics.monitor.wording import fuel_kg_h
 from analytics.stats.arrays import median
 
 _GONE = 1 / 4  # of its size: with less left, consumption is back
 _FOLLOW_EVERY_H = 4.0
-# The latest hours that show whether a step is still there. Once an alarm stands, they outlast a spell on other fuel.
-_FRESH_H, _STANDING_H = {"engine": 18.0, "propulsion": 48.0, "ship": 48.0}, 144.0
+_STANDING_H = (
+    144.0  # the latest hours that show whether a standing alarm is still there. They outlast a spell on other fuel
+)
 _SAME_RISE_S = 6 * 3600  # a step that begins this soon after another was found is more of the same
 _WORTH_ANOTHER = 0.08  # but so much more is told again
 _SETTLED_S = 6 * 3600  # after that, a change of fuel and the level's own wander could add up to a fault's size
@@ -103,7 +106,7 @@ class Episodes:
         opposed = [episode for episode in self.open if episode.size * finding.size < 0]
         groups = [[episode] for episode in reversed(opposed)] + [opposed]
         left, group = min(((abs(finding.size + sum(e.size for e in g)), g) for g in groups), key=lambda pair: pair[0])
-        if diagnosis.causes[0] == "fuel_change" and finding.size < 0 and abs(finding.size + changeover.SIZE) < left:
+        if "fuel_change" in diagnosis.causes and finding.size < 0 and abs(finding.size + changeover.SIZE) < left:
             group = [episode for episode in group if episode.state == State.NOTICE]
         return group if left <= max(abs(finding.size) / 4, 0.02) else []
 
@@ -134,7 +137,9 @@ class Episodes:
             reference=finding.usual if alert.pattern == "drift" else thinned(finding.usual, _KEPT_REFERENCE),
             full_s=(finding.onset_s + start_s(finding.recent)) / 2 if alert.pattern == "drift" else finding.onset_s,
             grown_s=alert.raised_s,
-            window_h=float(finding.recent["hours"].sum()) if alert.pattern == "drift" else _FRESH_H[finding.link],
+            window_h=float(finding.recent["hours"].sum())
+            if alert.pattern == "drift"
+            else kind_of(finding.link).thresholds.fresh_h,
             of_baseline=finding.of_baseline,
         )
         if finding.of_baseline:

@@ -11,13 +11,14 @@ import numpy as np
 
 from analytics.monitor.detection import Candidate
 from analytics.monitor.hours import Batch
+from analytics.monitor.kinds import kind_of
 from analytics.monitor.link import Link
 from analytics.stats.arrays import median, robust_sd
 
 _STILL_OFF = 0.5  # of the size
 _LEAST_BEFORE = 3  # records
 _SETTLED_S = 86400  # so long after a lay-up, the hours before it are no longer needed to compare with
-_TYPICAL_SPREAD, _PRIOR_SPELLS = {"engine": 0.017, "propulsion": 0.035, "ship": 0.04}, 3
+_PRIOR_SPELLS = 3
 
 
 class Finding(NamedTuple):
@@ -38,7 +39,7 @@ def latest(link: Link, batch: Batch, span: slice, span_h: float, at_least: int =
 
 def own_spread(link: Link, residuals: np.ndarray, records: int) -> float:
     """How far the medians of so many records have strayed on this ship. A typical ship's count as some too."""
-    residuals, typical = residuals[~np.isnan(residuals)], _TYPICAL_SPREAD[link.name]
+    residuals, typical = residuals[~np.isnan(residuals)], kind_of(link.name).thresholds.typical_spread
     spells = len(residuals) // records
     if spells < 3:
         return typical

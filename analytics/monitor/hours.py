@@ -116,10 +116,14 @@ class History:
 
     def _at_sea(self, rows: np.ndarray) -> np.ndarray:
         """The ship's usual speed is the one at which it has made half of its recent miles."""
+        if np.isnan(rows["speed_kn"]).all():
+            return rows
         hours, firsts = _means(rows)
         least_kn = []
         for length_h, speed_kn in zip(hours["hours"].tolist(), np.nan_to_num(hours["speed_kn"]).tolist(), strict=True):
             least_kn.append(self.sea_speed_kn)
+            if not speed_kn:
+                continue
             self.miles_by_knot *= _SPEED_MEMORY**length_h
             self.miles_by_knot[min(int(speed_kn), 60)] += speed_kn * length_h
             miles = self.miles_by_knot.cumsum()

@@ -55,7 +55,7 @@ class Limits:
             self.owed_s += outside_s
         elif counted:
             self.judged_s, self.outside_s = self.judged_s + judged_s, self.outside_s + outside_s
-        actual = rows[model.target] - (0 if model.link == "propulsion" else rows["heating"])
+        actual = rows[model.target] - (0 if model.target == "power" else rows["heating"])
         expected = actual - residuals + level
         values = np.exp([actual, expected, expected - half_width, expected + half_width]).round(2).tolist()
         start_s, levels = (rows["time_s"].astype(int) - duration_s).tolist(), (level - self.datum).round(4).tolist()

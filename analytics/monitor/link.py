@@ -7,9 +7,11 @@ import numpy as np
 
 from analytics.history.times import compact
 from analytics.monitor import noise
+from analytics.monitor.alerts import Alert
 from analytics.monitor.filter import Filter, Observation
 from analytics.monitor.fit import fit
 from analytics.monitor.hours import LONG, SHORT, Batch, bits, known_bits, moderate
+from analytics.monitor.kinds import HULL, LINKS, kind_name, kind_of
 from analytics.monitor.limits import Limits, Verdict, lead_h
 from analytics.monitor.model import RECIPES, Model, Recipe, needed, priors
 from analytics.ship.particulars import Particulars
@@ -24,7 +26,6 @@ _LAID_UP_S = 8 * 86400  # after so long a stop, the level is a new one
 _NEW_LEVEL = 0.085  # as it is after such a step. The fit takes lesser ones for wander
 _OVERHAUL_SD = 0.1  # how far it may jump at a docking or the like
 _UNUSED_S = 60 * 86400  # a model that has not run for so long is made afresh
-_NEEDS = {"ship": "fuel and speed", "propulsion": "shaft power and speed", "engine": "metered fuel, and power or rpm"}
 
 
 class Step(NamedTuple):
@@ -40,6 +41,7 @@ class Output:
     """What the links leave to be stored."""
 
     verdicts: list[Verdict] = field(default_factory=list)
+    alerts: dict[str, Alert] = field(default_factory=dict)  # those that have changed
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -71,7 +73,7 @@ class Link:
     def comparable(self, hours: np.ndarray) -> np.ndarray:
         """The residuals of hours that can show a fault, and NaN for the rest. The hull's need moderate weather."""
         assert self.filter
-        return np.where(moderate(hours) | (self.name == "engine"), self.filter.model.residuals(hours), np.nan)
+        return np.where(moderate(hours) | (self.name not in HULL), self.filter.model.residuals(hours), np.nan)
 
     def comparable_in(self, batch: Batch) -> np.ndarray:
         """The same for a whole batch, worked out once."""
@@ -79,7 +81,7 @@ class Link:
         model, key = self.filter.model, ("comparable", self.filter.model.id)
         if key not in batch.worked_out:
             residuals = model.residuals(batch.hours, _regressors(batch, "hours", model))
-            batch.worked_out[key] = np.where(batch.moderate | (self.name == "engine"), residuals, np.nan)
+            batch.worked_out[key] = np.where(batch.moderate | (self.name not in HULL), residuals, np.nan)
         return batch.worked_out[key]
 
     def judge(self, batch: Batch, to_row: int, output: Output) -> None:
@@ -112,12 +114,12 @@ class Link:
         """Whether it judges, is learning, or cannot judge, and why."""
         if self.filter:
             return "judging", None
-        known, needs = known_bits(hours), {r: bits(needed([r.target, *r.terms])) for r in RECIPES[self.name]}
+        known, needs = known_bits(hours), {r: bits(needed([r.target, *r.terms])) for r in RECIPES[kind_name(self.name)]}
         learnt = {recipe: hours["hours"][known & each == each].sum() for recipe, each in needs.items()}
         recipe = max(learnt, key=lambda recipe: learnt[recipe])
-        learnt_h, needed_h = learnt[recipe], _learning_h(recipe, ship)
+        learnt_h, needed_h = learnt[recipe], _learning_h(self.name, recipe, ship)
         if learnt_h < 0.1 * hours["hours"].sum():
-            return "cannot judge", f"it needs readings of {_NEEDS[self.name]} that are not stuck"
+            return "cannot judge", f"it needs readings of {kind_of(self.name).needs} that are not stuck"
         if learnt_h <= needed_h + _CHOOSE_EVERY_H:
             return "learning", f"{min(learnt_h, needed_h):.0f} of {needed_h:.0f} sailing hours"
         return "cannot judge", "its readings never vary"
@@ -169,8 +171,8 @@ class Link:
                 sum(records for records, _ in having) >= _LEAST_RECORDS and sum(h for _, h in having) >= least_h - 0.01
             )
 
-        for recipe in RECIPES[self.name]:
-            terms, learning_h = list(recipe.terms), _learning_h(recipe, ship)
+        for recipe in RECIPES[kind_name(self.name)]:
+            terms, learning_h = list(recipe.terms), _learning_h(self.name, recipe, ship)
             if terms[0] == "rpm" and known & bits(["mode"]) and not known & bits(["pitch"]):
                 continue  # with a controllable pitch, rpm alone says nothing of power
             if learnt([recipe.target, *terms], learning_h):
@@ -192,7 +194,7 @@ class Link:
         self, recipe: Recipe, terms: list[str], batch: Batch, at: int, ship: Particulars, output: Output
     ) -> Filter | None:
         """None if its target never varies."""
-        mean, sd = priors(terms, ship)
+        mean, sd = priors(self.name, terms, ship)
         model = Model(self.name, recipe.target, terms, {}, bool(batch.known[at] & LONG), recipe.typical_sd, mean, sd**2)
         places = _having(batch, model.needs, at)
         hours = batch.hours[places]
@@ -233,7 +235,7 @@ class Link:
         spells = laid_up.cumsum() + np.searchsorted(breaks_s, time_s)
         typical = noise.typical_variances(model.typical_sd, model.long_rows)
         coefficients, covariance = fit(
-            regressors, target, spells, step_h, priors(model.terms, ship), typical.sum() ** 0.5
+            regressors, target, spells, step_h, priors(self.name, model.terms, ship), typical.sum() ** 0.5
         )
         variances = noise.estimated_variances(
             target - regressors.dot(coefficients) - self.steps_at(time_s), time_s, step_h, typical
@@ -252,9 +254,9 @@ class Link:
         return fitted, variances
 
 
-def _learning_h(recipe: Recipe, ship: Particulars) -> float:
+def _learning_h(link: str, recipe: Recipe, ship: Particulars) -> float:
     curves = {"power": ship.engine.shop_test, "stw": ship.ship.sea_trial, "sog": ship.ship.sea_trial}
-    return LEARNING_WITH_CURVE_H if curves.get(recipe.terms[0]) else LEARNING_H
+    return LEARNING_WITH_CURVE_H if link in LINKS and curves.get(recipe.terms[0]) else LEARNING_H
 
 
 def _regressors(batch: Batch, of: str, model: Model) -> np.ndarray:

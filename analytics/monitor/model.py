@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytics.monitor.hours import LONG, SHORT, bits
+from analytics.monitor.kinds import HULL
 from analytics.ship.particulars import Particulars
 from analytics.stats.arrays import Array
 
 VERSION = 2  # of the parameters in `export models`
-LINKS = ("ship", "propulsion", "engine")
-UNITS = {"ship": "kg/h", "propulsion": "kW", "engine": "kg/h"}
 WEATHER_TERMS = ("head", "side", "following", "head_sea", "sea", "waves", "fins")
 _PASSING = (
     *WEATHER_TERMS,
@@ -90,6 +89,10 @@ TERMS = {
     # The course explains nothing, but after a turn the unmeasured swell meets the ship from another side.
     "north": Term(0.0, 0.001, 0.03),
     "east": Term(0.0, 0.001, 0.03),
+    "night": Term(0.0, 0.1),
+    "morning": Term(0.0, 0.1),
+    "temp_c": Term(0.0, 0.02),
+    "temp^2": _square("temp_c", 0.0005, 0.001),  # heating in the cold, and cooling in the heat
 }
 
 
@@ -116,13 +119,20 @@ _OF_PROPELLER = (
     *((name,) for name in ("pitch", "wake", "generator_kw", "engines")),
 )
 _HULL_SD = (0.012, 0.02, 0.035, 0.015)
-RECIPES = {  # best first
+_BY_POWER, _SERVICE_SD = ("power", "power^2", "heating"), (0.04, 0.06, 0.06, 0.04)
+_OF_MACHINE = [Recipe("fuel", _BY_POWER, (("engines",),), (0.006, 0.005, 0.007, 0.015))]
+RECIPES = {  # for each kind of link, best first
+    "main": _OF_MACHINE,
+    "generator": _OF_MACHINE,
+    "plant": _OF_MACHINE,
+    "hotel": [Recipe("power", ("night", "morning"), (("temp_c", "temp^2"),), _SERVICE_SD)],
+    "boiler": [Recipe("fuel", ("night", "morning"), (("temp_c", "temp^2"),), _SERVICE_SD)],
     "ship": [Recipe(fuel, (speed,), _OF_HULL, _HULL_SD) for fuel in ("fuel", "curve_fuel") for speed in ("stw", "sog")],
     "propulsion": [Recipe("power", (speed,), _OF_HULL, _HULL_SD) for speed in ("stw", "sog")],
     "engine": [
         Recipe(
             "fuel",
-            ("power", "power^2", "heating"),
+            _BY_POWER,
             (("generator",), ("engines",), ("mode",)),
             (0.004, 0.004, 0.006, 0.015),
         ),
@@ -163,7 +173,7 @@ class Model:
     @property
     def blind(self) -> bool:
         """A hull model that knows nothing of the weather."""
-        return self.link != "engine" and "sea" not in self.terms
+        return self.link in HULL and "sea" not in self.terms
 
     def regressors(self, table: np.ndarray) -> np.ndarray:
         def centred(name: str) -> np.ndarray:
@@ -201,17 +211,17 @@ class Model:
         return named | {"centre": self.centre, "coefficients": self.coefficients.round(6).tolist()}
 
     def reaches(self, table: np.ndarray) -> np.ndarray:
-        first, reach = table[self.terms[0]], _REACH[self.terms[0]]
+        first, reach = table[self.terms[0]], _REACH.get(self.terms[0], inf)
         return (first >= self.seen[0] - reach) & (first <= self.seen[1] + reach)
 
 
-def priors(terms: list[str], ship: Particulars) -> tuple[np.ndarray, np.ndarray]:
+def priors(link: str, terms: list[str], ship: Particulars) -> tuple[np.ndarray, np.ndarray]:
     """Means and standard deviations. The ship's own curves, where the profile has them, are better than the fleet's."""
     mean, sd = np.array([TERMS[term][:2] for term in terms]).T
     if ship.ship.sea_trial and terms[0] in ("stw", "sog"):
         speeds, powers = np.log(ship.ship.sea_trial).T
         mean[0], sd[0] = np.clip(np.polyfit(speeds, powers, 1)[0], 1.5, 4.5), 0.25
-    if ship.engine.shop_test and terms[0] == "power":
+    if ship.engine.shop_test and terms[0] == "power" and link == "engine":
         loads, sfoc = np.log(ship.engine.shop_test).T
         mean[0], sd[0] = 1 + np.polyfit(loads, sfoc, 1)[0], 0.06
     return mean, sd

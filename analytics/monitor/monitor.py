@@ -1,266 +1,84 @@
 """Rows in time order in; verdicts, models and alerts out.
 
-Its state changes only when an hour of steady steaming is over, or at a crew's entry. So it does not matter how the rows
+Its state changes only when an hour of steady running is over, or at a crew's entry. So it does not matter how the rows
 are cut into batches, or where the process restarts: the results are the same.
 """
 
 from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter
 
-from analytics.monitor import conditions, drift
-from analytics.monitor.alerts import Alert, deviation_alert
-from analytics.monitor.causes import Diagnosis, diagnose
+from analytics.monitor.alerts import Alert
+from analytics.monitor.chain import HEEDED, Chain, Told
 from analytics.monitor.components.readings import Readings
 from analytics.monitor.components.watch import EngineWatch
-from analytics.monitor.detection import STRICTNESS, Candidate
-from analytics.monitor.episodes import Episodes, Teller
-from analytics.monitor.filter import Observation
-from analytics.monitor.findings import Finding, confirmed
-from analytics.monitor.hours import Batch, History, start_s
-from analytics.monitor.life import Episode, Event
-from analytics.monitor.link import Link, Output, Step
-from analytics.monitor.model import LINKS
-from analytics.ship.entries import OVERHAULS, Entry
+from analytics.monitor.features import Features
+from analytics.monitor.kinds import LINKS
+from analytics.monitor.link import Output
+from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
-from analytics.stats.arrays import median
 
-_BRIEF = 0.08  # two wild hours are worth a notice from here on
-_BATCH_S = 120 * 86400  # each new fit goes over its whole batch
-_SAME_ALERT_S = 2 * 86400
-
-
-class Told(NamedTuple):
-    """An alert of release 1, whose id the same episode keeps."""
-
-    id: str
-    link: str
-    kind: str
-    raised_s: int
-
-
-@dataclass
-class Memory:
-    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
-
-    history: History = field(default_factory=History)
-    links: dict[str, Link] = field(default_factory=lambda: {name: Link(name) for name in LINKS})
-    episodes: dict[str, Episodes] = field(default_factory=lambda: {name: Episodes() for name in LINKS})
-    conditions: dict[str, Alert] = field(default_factory=dict)
-    since_drift_h: float = 0.0
-    latest_ids: list[str] = field(default_factory=list)
-
-
-_MEMORY = TypeAdapter(Memory)
+_MAIN = "ship"
 
 
 class Monitor:
+    """The chain from fuel to speed, a chain of one link for each further machine, and the engine's components."""
+
     def __init__(self, ship: Particulars, state: dict[str, Any] | None = None, told: Sequence[Told] = ()) -> None:
-        self._ship, self._told, self._strictness = ship, told, STRICTNESS[ship.alerts.sensitivity]
-        self._use(_MEMORY.validate_python(state["memory"]) if state else Memory())
-        self.output = Output()
-        self.alerts: dict[str, Alert] = {}  # those that have changed
-        self._engine = EngineWatch(ship, self.alerts, state and state["engine"])
-        self._teller = Teller(
-            lambda finding: diagnose(finding, self._links, self._hours), self._raise, self._changed, self._alarmed
-        )
-        self._hours = self._memory.history.hours  # up to the one in hand
+        self._ship, self._told, self.output = ship, told, Output()
+        self._engine = EngineWatch(ship, self.output.alerts, state and state["engine"])
+        saved = state["chains"] if state else {_MAIN: None}
+        self._chains = {name: self._chain(name, memory) for name, memory in saved.items()}
 
-    def _use(self, memory: Memory) -> None:
-        self._memory, self._links, self._episodes = memory, memory.links, memory.episodes
+    @property
+    def alerts(self) -> dict[str, Alert]:
+        """Those that have changed."""
+        return self.output.alerts
 
-    def state(self) -> dict[str, Any]:
-        return {"memory": _MEMORY.dump_python(self._memory, mode="json"), "engine": self._engine.state()}
+    def _chain(self, name: str, saved: Any) -> Chain:
+        return Chain(LINKS if name == _MAIN else (name,), self._ship, self.output, saved, self._told, self._inform)
 
-    def copy(self) -> "Monitor":
-        """One that goes on from here by itself, with no watch on the engine's components."""
-        twin = Monitor(self._ship)
-        twin._use(deepcopy(self._memory))
-        return twin
-
-    def open_alerts(self) -> list[Alert]:
-        of_links = [episode.alert for episodes in self._episodes.values() for episode in episodes.open]
-        return [*of_links, *self._memory.conditions.values(), *self._engine.open_alerts()]
-
-    def status(self) -> dict[str, dict[str, Any]]:
-        """For each link: whether it judges, is learning, or cannot judge, and why."""
-        report = {}
-        for name, link in self._links.items():
-            baseline, (state, why) = self._episodes[name].baseline, link.status(self._memory.history.hours, self._ship)
-            report[name] = {
-                "state": state,
-                "why": why,
-                "given": link.filter and link.filter.model.terms,
-                "speed_exponent": float(link.filter.model.coefficients[0])
-                if link.filter and name != "engine"
-                else None,
-                "baseline": baseline.id,
-                "drift_pct": None if baseline.drift is None else round(100 * float(np.expm1(baseline.drift)), 1),
-            }
-        return report
-
-    def push(self, table: np.ndarray, steady: np.ndarray, entries: list[Entry], engine: Readings | None = None) -> None:
-        """``entries`` are those that fall within these rows' time. ``engine`` holds the same rows as ``table``."""
-        if engine:
-            self._engine.feed(engine, steady)
-        start = 0
-        for entry in (entry for entry in entries if entry.kind in (*OVERHAULS, "baseline", "accept")):
-            stop = int(np.searchsorted(table["time_s"], entry.time_s, "right"))
-            self._take(table[start:stop], steady[start:stop])
-            self._engine.advance(entry.time_s)
-            self._engine.enter(entry)
-            self._enter(entry)
-            start = stop
-        self._take(table[start:], steady[start:])
-        self._engine.advance(np.inf)
-
-    def _take(self, table: np.ndarray, steady: np.ndarray) -> None:
-        cuts = np.flatnonzero(np.diff(table["time_s"] // _BATCH_S)) + 1
-        for part in zip(np.split(table, cuts), np.split(steady, cuts), strict=True):
-            self._batch = batch = self._memory.history.extend(*part)
-            for at in range(batch.first_new, len(batch.hours)):
-                self._at, self._hours = at, batch.hours[batch.span(at)]
-                self._take_hour(batch, at)
-            for link in self._links.values():
-                link.finish(batch, self.output)
-
-    def _take_hour(self, batch: Batch, at: int) -> None:
-        links, ship, output = self._links, self._ship, self.output
-        of_engine = links["engine"].observe(batch, at, ship, output, tested=True)
-        # The total is only tested where it cannot be told apart into engine and hull.
-        hull = "ship" if links["propulsion"].observe(batch, at, ship, output, tested=True) is None else "propulsion"
-        of_ship = links["ship"].observe(batch, at, ship, output, tested=hull == "ship")
-        tested = ["engine"] * (of_engine is not None) + [hull] * (hull == "propulsion" or of_ship is not None)
-        for name in tested:
-            self._test(links[name])
-        if of_engine and len(of_engine) > 1:
-            self._brief(of_engine)
-        self._memory.since_drift_h += batch.length_h[at]
-        if self._memory.since_drift_h >= 24:
-            self._memory.since_drift_h = 0.0
-            for name in tested:
-                self._look_for_drift(links[name])
-        for name, episodes in self._episodes.items():
-            if episodes.open and episodes.follow(links[name], batch, at, self._teller):
-                self._hold_limits()
-        for alert in conditions.silent_sensors(batch, at, self._memory.conditions):
-            self._changed(alert)
-        self._weather(links[hull])
-        self._engine.advance(batch.time_s[at])
-
-    def _look_for_drift(self, link: Link) -> None:
-        episodes, alarmed = self._episodes[link.name], partial(self._alarmed, link.name)
-        if finding := drift.over_weeks(link, self._batch, self._at, alarmed, self._strictness):
-            episodes.take_drift(finding, self._teller)
-        if finding := episodes.baseline.look(link, self._batch, self._at, alarmed, self.output):
-            episodes.take_drift(finding, self._teller)
-
-    def _alarmed(self, link: str, time_s: np.ndarray, besides: Episode | None = None) -> np.ndarray:
-        included = LINKS if link == "ship" else (link,)
-        return np.sum([self._episodes[name].alarmed(time_s, besides) for name in included], axis=0)
-
-    def _judge_so_far(self) -> None:
-        for link in self._links.values():
-            link.judge(self._batch, self._batch.row_ends[self._at - self._batch.first_new], self.output)
-
-    def _test(self, link: Link) -> None:
-        assert link.filter
-        for candidate in link.filter.test.candidates(self._strictness):
-            if finding := confirmed(candidate, link, self._batch, self._at, self._strictness):
-                self._judge_so_far()
-                self._step(link, candidate, finding)
-                self._hold_limits()
-                return
-
-    def _step(self, link: Link, candidate: Candidate, finding: Finding) -> None:
-        assert link.filter
-        of_torque_meter = diagnose(finding, self._links, self._hours).causes[0] == "torque_meter"
-        self._episodes[link.name].take_step(finding, self._teller)
-        end_s = min(candidate.onset_s + 3600 * candidate.scale.rise_h + 1, self._hours["time_s"][-1])
-        step = Step(candidate.onset_s, float(end_s), finding.size)
-        link.filter.accept(candidate)
-        link.steps.append(step)
-        if link.name != "ship":  # what moves one link moves the total, but a torque meter's error moves only the two
-            other = "propulsion" if of_torque_meter else "ship"
-            passed = step._replace(size=-step.size) if of_torque_meter else step
-            self._links[other].take_step(passed)
-
-    def _hold_limits(self, between_batches: bool = False) -> None:
-        held = {name: episodes.held for name, episodes in self._episodes.items()}
-        held["ship"] = sum(
-            episode.size
-            for episodes in self._episodes.values()
-            for episode in episodes.open
-            if episode.holds_limits and episode.alert.causes[0] != "torque_meter"
-        )
-        for name, link in self._links.items():
-            if held[name] != link.limits.held:
-                if not between_batches:
-                    self._judge_so_far()
-                link.limits.held = held[name]
-
-    def _brief(self, wild: list[Observation]) -> None:
-        filter_, first = self._links["engine"].filter, int(self._hours["time_s"].searchsorted(wild[0].time_s))
-        assert filter_
-        recent, usual = self._hours[first : first + len(wild)], self._hours[max(0, first - 12) : first]
-        size = median(filter_.model.residuals(recent)) - median(filter_.model.residuals(usual))
-        if abs(size) >= _BRIEF:
-            finding = Finding("engine", "brief", start_s(recent), size, recent, usual)
-            alert = self._raise(finding, Diagnosis("notice", ["flow_meter", "engine"]))
-            alert.close(alert.raised_s, "passed")
-
-    def _weather(self, hull: Link) -> None:
-        wind_ms, open_alerts = self._hours["rough_ms"][-1], self._memory.conditions
-        if "weather" in open_alerts:
-            if not (self._hours["rough_ms"][-3:] >= conditions.EASED_MS).any():
-                open_alerts["weather"].close(self._hours["time_s"][-1], "the weather eased")
-                self._changed(open_alerts.pop("weather"))
-        elif (
-            wind_ms >= conditions.GALE_MS
-            and hull.filter
-            and (cost := conditions.weather_cost(hull.filter.model, self._hours))
-        ):
-            open_alerts["weather"] = self._raise(cost, Diagnosis("notice", ["weather"]))
-
-    def _changed(self, alert: Alert) -> None:
-        self.alerts[alert.id] = alert
-
-    def _raise(self, finding: Finding, diagnosis: Diagnosis) -> Alert:
-        alert, link = deviation_alert(finding, diagnosis, self._hours, self._ship), self._links[finding.link]
-        alert.figures["model"], used = link.filter and link.filter.model.id, self._memory.latest_ids
-        for told in self._told:
-            same = (told.link, told.kind) == (alert.link, alert.kind) and told.id.endswith(alert.pattern)
-            if same and abs(told.raised_s - alert.raised_s) <= _SAME_ALERT_S and told.id not in used:
-                alert.id = told.id
-                break
-        while alert.id in used:  # two in one hour
-            alert.id += "-2"
-        self._memory.latest_ids = [*used[-30:], alert.id]
-        if finding.link == "engine" and alert.kind != "notice":
+    def _inform(self, alert: Alert) -> None:
+        if alert.link == "engine" and alert.kind != "notice":
             self._engine.advance(alert.raised_s)
             self._engine.inform(alert)
-        self._changed(alert)
-        return alert
 
-    def _enter(self, entry: Entry) -> None:
-        for name, episodes in self._episodes.items():
-            if entry.kind == "accept":
-                for episode in (episode for episode in episodes.open if episode.alert.id == entry.alert):
-                    episodes.happen(episode, Event.ACCEPTED, entry.time_s, self._teller)
-            elif not (entry.kind == "cleaning" and name == "engine"):
-                for episode in episodes.open:
-                    if entry.kind != "baseline" or episode.of_baseline:
-                        episodes.happen(episode, Event.OVERHAULED, entry.time_s, self._teller, entry.kind)
-                episodes.baseline, episodes.past = drift.Baseline(entry.time_s), []
-                if entry.kind != "baseline":
-                    self._links[name].overhaul(entry.time_s)
-        for name, alert in list(self._memory.conditions.items()):
-            if alert.id == entry.alert:  # a sensor that has gone for good
-                alert.close(entry.time_s, Event.ACCEPTED.value)
-                self._changed(self._memory.conditions.pop(name))
-        self._hold_limits(between_batches=True)
+    def state(self) -> dict[str, Any]:
+        return {"chains": {name: chain.state() for name, chain in self._chains.items()}, "engine": self._engine.state()}
+
+    def open_alerts(self) -> list[Alert]:
+        return [
+            *(alert for chain in self._chains.values() for alert in chain.open_alerts()),
+            *self._engine.open_alerts(),
+        ]
+
+    def status(self) -> dict[str, dict[str, Any]]:
+        further = sorted(self._chains.keys() - {_MAIN})
+        return {link: state for name in (_MAIN, *further) for link, state in self._chains[name].status().items()}
+
+    def push(
+        self,
+        table: np.ndarray,
+        steady: np.ndarray,
+        entries: list[Entry],
+        engine: Readings | None = None,
+        machines: dict[str, Features] | None = None,
+    ) -> None:
+        """``entries`` are those that fall within these rows' time. ``engine`` and ``machines`` hold the same rows."""
+        if engine:
+            self._engine.feed(engine, steady)
+        machines = {_MAIN: (table, steady)} | (machines or {})
+        for name, (_, running) in machines.items():
+            if name not in self._chains and running.any():
+                self._chains[name] = self._chain(name, None)
+        start = 0
+        for entry in (*(entry for entry in entries if entry.kind in HEEDED), None):
+            stop = int(np.searchsorted(table["time_s"], entry.time_s, "right")) if entry else len(table)
+            for name, chain in self._chains.items():
+                own, running = machines.get(name, (table, np.zeros(len(table), bool)))
+                chain.push(own[start:stop], running[start:stop], [entry] if entry else [])
+            self._engine.advance(entry.time_s if entry else np.inf)
+            if entry:
+                self._engine.enter(entry)
+            start = stop

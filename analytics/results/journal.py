@@ -4,7 +4,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from analytics.monitor.monitor import Told
+from analytics.monitor.chain import Told
 from analytics.results import queries
 from analytics.results.store import Store
 from analytics.ship.entries import MAX_NOTE_CHARACTERS

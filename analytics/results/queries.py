@@ -12,7 +12,7 @@ import pandas as pd
 from analytics.fuel.figures import Figures, figures
 from analytics.history.columns import ends_s
 from analytics.history.read import read_rows
-from analytics.monitor.model import UNITS
+from analytics.monitor.kinds import kind_of
 from analytics.results.store import Store
 from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import PHASE_OF
@@ -75,7 +75,7 @@ def limits(store: Store, from_s: float = -inf, to_s: float = inf) -> Iterator[Fi
         yield {
             "time_utc": iso(time_s),
             **dict(zip(names, values, strict=True)),
-            "unit": UNITS[values[1]],
+            "unit": kind_of(values[1]).unit,
             "model": model,
         }
 

@@ -24,6 +24,7 @@ from analytics.history.columns import column, ends_s, reaches_back_to_s
 from analytics.history.read import read_period
 from analytics.monitor.components.readings import from_rows
 from analytics.monitor.features import CONTEXT_S, features
+from analytics.monitor.machines import machines
 from analytics.monitor.monitor import Monitor
 from analytics.results import journal, queries
 from analytics.results.log_changes import find_changes
@@ -96,7 +97,7 @@ class _Run:
             store.forget(table, done_s)
         for table in ("states", "models", "alerts"):
             store.forget(table, done_s + 1)
-        monitor.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
+        monitor.output.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
         for count, stretch in enumerate(stretches, 1):
             with store.db:
                 done_s = self._advance(monitor, done_s, (stretch + 1) * _STRETCH_S, rewound and count == 1)
@@ -132,7 +133,12 @@ class _Run:
             table, steady = features(rows, self._ship, self._entries)
             end_s = int(ends_s(rows).max())
             engine = from_rows(rows[new], self._ship, self._entries)
-            monitor.push(table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine)
+            others = {
+                name: (own[new], runs[new]) for name, (own, runs) in machines(rows, self._ship, self._entries).items()
+            }
+            monitor.push(
+                table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine, others
+            )
             if (done_s - 1) // _STRETCH_S == (to_s - 1) // _STRETCH_S:  # only a stretch's last state is kept
                 store.db.execute("DELETE FROM states WHERE time_s = ?", (done_s,))
             done_s = end_s

@@ -121,7 +121,13 @@ def _trade(figures: Record) -> Section:
         for setting in figures["trade"]
     ]
     headers = ["Sensitivity", "Alarms in 30 days", "Engine +10 %, caught %", "Engine +5 %", "Hull +10 %"]
-    return Section("Catches against quiet", ["The profile's [alerts] sensitivity chooses one.", Table(headers, rows)])
+    return Section(
+        "Catches against quiet",
+        [
+            "The profile's [alerts] sensitivity chooses one. This table is of the main engine and the hull.",
+            Table(headers, rows),
+        ],
+    )
 
 
 def backtest_document(found: Backtest, ship: str) -> Document:

@@ -15,7 +15,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 
 from analytics.compliance.years import calendar_years
-from analytics.monitor.model import LINKS
+from analytics.monitor.kinds import LINKS
 from analytics.results import journal, queries
 from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
@@ -95,8 +95,9 @@ class Api:
         link = query.get("link", "ship")
         to_s = moment_s(query["to"], "to") if query.get("to") else watch.snapshot.done_s or int(watch.timebase.wall_s())
         from_s = moment_s(query["from"], "from") if query.get("from") else to_s - DAY_S
-        if link not in LINKS or not 0 <= from_s < to_s:
-            raise InputError(f"give a link of {', '.join(LINKS)}, and a period that runs forward.")
+        links = watch.snapshot.links or LINKS
+        if link not in links or not 0 <= from_s < to_s:
+            raise InputError(f"give a link of {', '.join(links)}, and a period that runs forward.")
         from_s, row_s = max(from_s, to_s - charts.MAX_SERIES_S), watch.profile.log.period_s
         if not watch.snapshot.made_s:
             return JSONResponse({"time_utc": [], "actual": []})

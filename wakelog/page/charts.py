@@ -10,7 +10,7 @@ import pandas as pd
 
 from analytics.fuel.figures import figures
 from analytics.history.columns import column, per_hour
-from analytics.monitor.model import UNITS
+from analytics.monitor.kinds import LINKS, kind_of
 from analytics.results import queries
 from analytics.results.store import Store
 from analytics.ship.entries import OVERHAULS, standing_entries
@@ -39,7 +39,7 @@ def _deviations_pct(store: Store, link: str, table: pd.DataFrame, since_s: int) 
         "SELECT actual, expected, level FROM verdicts WHERE time_s < ?1 AND link = ?2 "
         "AND time_s >= (SELECT MAX(time_s) FROM verdicts WHERE time_s < ?1 AND link = ?2) - ?3"
     )
-    found = store.rows(query, since_s, link, DAY_S // 2 if link == "engine" else 5 * DAY_S)
+    found = store.rows(query, since_s, link, 3600 * kind_of(link).thresholds.scales[0].before_h)
     actual, expected, level = np.array(found, float).reshape(-1, 3).T
     usual = table["expected"] * np.exp(median(np.log(actual / expected) + level) - table["level"])
     return (100 * table[["actual", "lower", "upper"]].div(usual, axis=0) - 100).add_suffix("_pct")
@@ -62,7 +62,13 @@ def series(
     table = pd.DataFrame(
         {name: column(rows, name) for name in ("sog_kn", "stw_kn", "true_wind_speed_ms", "lat_deg", "lon_deg")}
     )
-    table["measured"] = column(rows, "shaft_power_kw") if link == "propulsion" else per_hour(rows, "me_fuel_kg")
+    table["measured"] = (
+        column(rows, "shaft_power_kw")
+        if link == "propulsion"
+        else per_hour(rows, "me_fuel_kg")
+        if link in LINKS
+        else np.nan
+    )
     table = table.set_index(column(rows, "start_s")).join(verdicts)
     if since_s is not None:
         table = table.join(_deviations_pct(store, link, table, since_s))
@@ -71,9 +77,12 @@ def series(
     table = table.drop(columns="level").groupby(table.index // step_s * step_s).mean().reindex(times_s)
     # In a step with verdicts, the line is the judged rows', so that it can be compared with the band.
     table["actual"] = table["actual"].fillna(table.pop("measured"))
-    return {"link": link, "unit": UNITS[link], "step_s": step_s, "time_utc": [iso(t) for t in times_s.tolist()]} | {
-        name: [None if value != value else value for value in table[name].round(4).tolist()] for name in table
-    }
+    return {
+        "link": link,
+        "unit": kind_of(link).unit,
+        "step_s": step_s,
+        "time_utc": [iso(t) for t in times_s.tolist()],
+    } | {name: [None if value != value else value for value in table[name].round(4).tolist()] for name in table}
 
 
 class Trends:

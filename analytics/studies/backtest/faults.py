@@ -7,7 +7,7 @@ import pandas as pd
 
 
 class Fault(NamedTuple):
-    part: str  # engine or hull
+    part: str  # engine, hull, or a machine's link, such as generator.dg1
     size_pct: float
     rise_h: float  # 0 for a step. Like the next, in sailing hours
     within_h: tuple[float, ...]  # the times by which it is scored
@@ -45,9 +45,12 @@ def for_reports(fault: Fault) -> Fault:
 def plant(rows: pd.DataFrame, fault: Fault, sailed_h: np.ndarray) -> pd.DataFrame:
     """``sailed_h`` is the time from the fault's start to the middle of each row."""
     grown = (sailed_h / fault.rise_h).clip(0, 1) if fault.rise_h else sailed_h > 0
-    exponents = {"me_fuel_kg": 1.0}
-    if fault.part == "hull":  # at one speed, a fixed propeller takes its power as about the fourth power of its rpm
+    kind, dot, part = fault.part.partition(".")
+    exponents = {f"{'ae' if kind in ('generator', 'plant') else 'me'}_fuel_kg{dot}{part}": 1.0}
+    if kind == "hull":  # at one speed, a fixed propeller takes its power as about the fourth power of its rpm
         exponents |= {"shaft_power_kw": 1.0, "shaft_torque_knm": 0.75, "shaft_rpm": 0.25, "engine_rpm": 0.25}
     factor = 1 + grown * fault.size_pct / 100
-    changed = (name for name in rows if name.partition(".")[0] in exponents)
-    return rows.assign(**{name: rows[name] * factor ** exponents[name.partition(".")[0]] for name in changed})
+    changed = {
+        name: exponents.get(name.removesuffix("_return")) or exponents.get(name.partition(".")[0]) for name in rows
+    }
+    return rows.assign(**{name: rows[name] * factor**exponent for name, exponent in changed.items() if exponent})

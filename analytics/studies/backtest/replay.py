@@ -8,9 +8,12 @@ import pandas as pd
 
 from analytics.history.columns import column
 from analytics.monitor.alerts import Alert
-from analytics.monitor.features import CONTEXT_S, features
+from analytics.monitor.chain import Chain
+from analytics.monitor.features import CONTEXT_S, Features, features
+from analytics.monitor.kinds import LINKS
 from analytics.monitor.limits import VERDICT
-from analytics.monitor.monitor import Monitor
+from analytics.monitor.link import Output
+from analytics.monitor.machines import machines
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
 from analytics.studies.backtest.faults import MAIN, Fault, plant
@@ -37,30 +40,45 @@ class Trial:
         return min(self.delays_h.values(), default=np.inf)
 
 
-def verdict_table(monitor: Monitor) -> pd.DataFrame:
-    return pd.DataFrame(monitor.output.verdicts, columns=VERDICT).drop_duplicates(["time_s", "link"], keep="last")
+def verdict_table(output: Output) -> pd.DataFrame:
+    return pd.DataFrame(output.verdicts, columns=VERDICT).drop_duplicates(["time_s", "link"], keep="last")
 
 
 class Replay:
-    """Its verdicts and alarms are those of the untouched log. With a ``plan``, it runs those trials on the way."""
+    """Its verdicts and alarms are those of the untouched log. With a ``plan``, it runs those trials on the way.
+
+    It replays the chain from fuel to speed, or else one further ``machine``, whose own running hours then count.
+    """
 
     def __init__(
-        self, rows: pd.DataFrame, sailing: np.ndarray, ship: Particulars, entries: list[Entry], plan: Plan | None = None
+        self,
+        rows: pd.DataFrame,
+        sailing: np.ndarray,
+        ship: Particulars,
+        entries: list[Entry],
+        plan: Plan | None = None,
+        machine: str | None = None,
     ) -> None:
         self._rows, self._ship, self._entries = rows.reset_index(drop=True), ship, entries
-        self._table, self._steady = features(rows, ship, entries)
+        self._machine, self._links = machine, (machine,) if machine else LINKS
+        self._table, self._steady = self._features(rows)
+        sailing = ~np.isnan(self._table["power"]) if machine else sailing
         self._start_s, self._length_h = column(rows, "start_s"), sailing * column(rows, "duration_s") / 3600
         self._sailed_h = self._length_h.cumsum()  # by the end of each row
         self._end_s = self._table["time_s"].copy()
-        self.untouched = Monitor(ship)
+        self.untouched = Chain(self._links, ship, Output())
         self.planned = self._run(self.untouched, plan or {}, lambda _: None, len(rows))
-        self.verdicts = verdict_table(self.untouched)
+        self.verdicts = verdict_table(self.untouched.output)
 
-    def _push(self, monitor: Monitor, table: np.ndarray, steady: np.ndarray) -> None:
+    def _features(self, rows: pd.DataFrame) -> Features:
+        known = (rows, self._ship, self._entries)
+        return machines(*known)[self._machine] if self._machine else features(*known)
+
+    def _push(self, chain: Chain, table: np.ndarray, steady: np.ndarray) -> None:
         if len(table):
             from_s = table["time_s"][0] - 3600 * table["hours"][0]
             before_s = self._end_s[self._end_s <= from_s + 1].max(initial=0)
-            monitor.push(
+            chain.push(
                 table, steady, [entry for entry in self._entries if before_s <= entry.time_s < table["time_s"][-1]]
             )
 
@@ -78,12 +96,12 @@ class Replay:
 
     @property
     def alarms(self) -> list[Alert]:
-        return [alert for alert in self.untouched.alerts.values() if alert.kind in _CONSUMPTION]
+        return [alert for alert in self.untouched.output.alerts.values() if alert.kind in _CONSUMPTION]
 
     def link_for(self, fault: Fault) -> str | None:
         """The link whose alarm counts: the part's own, or the total where the sensors cannot tell them apart."""
         judged = self.verdicts["link"].value_counts()
-        own = "engine" if fault.part == "engine" else "propulsion"
+        own = "propulsion" if fault.part == "hull" else fault.part
         return next((link for link in (own, "ship") if judged.get(link, 0) > judged.max() / 2), None)
 
     def _starts(self, link: str, fault: Fault) -> list[int]:
@@ -104,33 +122,33 @@ class Replay:
         return plan
 
     def trials(self, faults: Sequence[Fault], progress: Callable[[float], None] = lambda _: None) -> list[Trial]:
-        return self._run(Monitor(self._ship), self.plan(faults), progress, 0)
+        return self._run(Chain(self._links, self._ship, Output()), self.plan(faults), progress, 0)
 
-    def _run(self, monitor: Monitor, plan: Plan, progress: Callable[[float], None], last: int) -> list[Trial]:
+    def _run(self, chain: Chain, plan: Plan, progress: Callable[[float], None], last: int) -> list[Trial]:
         done, trials = 0, []
         for count, start in enumerate(sorted(plan), 1):
-            self._push(monitor, self._table[done:start], self._steady[done:start])
+            self._push(chain, self._table[done:start], self._steady[done:start])
             done = start
-            trials += [self._trial(monitor.copy(), start, fault, link) for fault, link in plan[start]]
+            trials += [self._trial(chain.copy(), start, fault, link) for fault, link in plan[start]]
             progress(count / len(plan))
-        self._push(monitor, self._table[done:last], self._steady[done:last])
+        self._push(chain, self._table[done:last], self._steady[done:last])
         anyway = {alert.id for alert in self.alarms}  # an alarm that the untouched log raises too is no catch
         for trial in trials:
             trial.delays_h = {id_: delay_h for id_, delay_h in trial.delays_h.items() if id_ not in anyway}
         return trials
 
-    def _trial(self, monitor: Monitor, start: int, fault: Fault, link: str) -> Trial:
+    def _trial(self, chain: Chain, start: int, fault: Fault, link: str) -> Trial:
         start_s, start_h = self._start_s[start], self._sailed_h[start] - self._length_h[start]
         first = int(self._start_s.searchsorted(start_s - CONTEXT_S))
         span = slice(first, int(self._sailed_h.searchsorted(start_h + fault.within_h[-1] - 1e-6)) + 1)
         since_h = np.where(self._start_s[span] < start_s, 0, (self._sailed_h - self._length_h / 2)[span] - start_h)
-        table, steady = features(plant(self._rows[span], fault, since_h), self._ship, self._entries)
-        self._push(monitor, table[start - first :], steady[start - first :])
+        table, steady = self._features(plant(self._rows[span], fault, since_h))
+        self._push(chain, table[start - first :], steady[start - first :])
         delays_h = {
             alert.id: round(float(self.sailed_h_at(alert.raised_s) - start_h), 3)
-            for alert in monitor.alerts.values()
+            for alert in chain.output.alerts.values()
             if (alert.kind, alert.link) == ("consumption_high", link) and alert.raised_s > start_s
         }
-        verdicts = verdict_table(monitor) if fault[:3] == MAIN[:3] else _NO_VERDICTS
+        verdicts = verdict_table(chain.output) if fault[:3] == MAIN[:3] else _NO_VERDICTS
         own = (verdicts["link"] == link) & (verdicts["time_s"] >= start_s)
         return Trial(fault, link, int(start_s), delays_h, verdicts[own])

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from analytics.history.columns import column
-from analytics.monitor.detection import STRICTNESS
 from analytics.monitor.hours import LONG_ROW_H
+from analytics.monitor.kinds import STRICTNESS, kind_name
+from analytics.monitor.machines import machines
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import Particulars
 from analytics.studies.backtest.answer import answer
@@ -80,9 +81,9 @@ def _smallest_pct(records: list[Record], part: str) -> float | None:
     return min((size for size in shares if all(shares[s] >= VISIBLE_SHARE for s in shares if s >= size)), default=None)
 
 
-def _quiet(replay: Replay) -> Record:
+def _quiet(replay: Replay, besides: int) -> Record:
     days = replay.watched_days
-    return {"alarms_per_30_days": round(30 * len(replay.alarms) / days, 2) if days >= 1 else None}
+    return {"alarms_per_30_days": round(30 * (len(replay.alarms) + besides) / days, 2) if days >= 1 else None}
 
 
 def backtest(
@@ -97,6 +98,15 @@ def backtest(
     faults, traded = ([for_reports(f) if daily else f for f in group] for group in (FAULTS, (SMALL, MAIN, HULL)))
     replay = Replay(rows, sailing, ship, entries)
     trials = replay.trials(faults, lambda share: progress(0.7 * share))
+    others = {name: Replay(rows, sailing, ship, entries, machine=name) for name in machines(rows, ship, entries)}
+    for name, other in others.items():
+        if kind_name(name) in ("main", "generator", "plant"):
+            fault = Fault(name, 10, 0, (12,))
+            trials += other.trials([for_reports(fault) if daily else fault])
+    further = [alarm for other in others.values() for alarm in other.alarms]
+    verdicts = pd.concat(
+        [each.verdicts for each in (replay, *others.values()) if len(each.verdicts)] or [replay.verdicts]
+    )
     trade = []
     for sensitivity in STRICTNESS:
         other, tried = replay, [trial for trial in trials if trial.fault in traded]
@@ -104,7 +114,7 @@ def backtest(
             setting = ship.alerts.model_copy(update={"sensitivity": sensitivity})
             other = Replay(rows, sailing, ship.model_copy(update={"alerts": setting}), entries, replay.plan(traded))
             tried = other.planned
-        trade.append({"sensitivity": sensitivity} | _quiet(other) | {"trials": scores(tried)})
+        trade.append({"sensitivity": sensitivity} | _quiet(other, 0) | {"trials": scores(tried)})
         progress(0.7 + 0.1 * len(trade))
     records = scores(trials)
     figures = {
@@ -113,15 +123,16 @@ def backtest(
         "sailing_days": round(replay.watched_days, 1),
         "daily_reports": daily,
         "sensitivity": ship.alerts.sensitivity,
-        **_quiet(replay),
+        **_quiet(replay, len(further)),
         "alarms": [
-            {"raised_utc": iso(a.raised_s), "kind": a.kind, "link": a.link, "message": a.message} for a in replay.alarms
+            {"raised_utc": iso(a.raised_s), "kind": a.kind, "link": a.link, "message": a.message}
+            for a in sorted(replay.alarms + further, key=lambda alarm: alarm.raised_s)
         ],
         "links": replay.untouched.status(),
-        "limits": limits_held(replay.verdicts),
+        "limits": limits_held(verdicts),
         "trials": records,
         "first_day_above_pct": first_day_above_pct(trials),
         "smallest_step_pct": {part: _smallest_pct(records, part) for part in ("engine", "hull")},
         "trade": trade,
     }
-    return Backtest({"answer": answer(figures)} | figures, replay.verdicts, trials)
+    return Backtest({"answer": answer(figures)} | figures, verdicts, trials)

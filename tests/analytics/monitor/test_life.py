@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from analytics.monitor.chain import Told
 from analytics.monitor.features import features
-from analytics.monitor.monitor import Monitor, Told
+from analytics.monitor.monitor import Monitor
 from analytics.ship.entries import Entry
 from bench._limits import alarms, verdicts, watch
 from tests.support import START_S
