@@ -3,28 +3,38 @@
 import logging
 from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import quote, unquote
 
-from daq.modbus.registers import Request
+from daq.modbus.registers import Replies, Request
 from daq.nmea.framer import body_of, seal
+from daq.payloads import Values
 
 log = logging.getLogger(__name__)
 
-MODBUS_SENTENCE = b"$PWLGM,"  # our own: table, address, count and words in hex, for each request of a poll
+# Our own sentences. PWLGM has table, address, count and words in hex, for each request of a poll.
+# PWLGV has the sender, then each name and its number.
+OWN_SENTENCE = b"$PWLG"
 _FILES = 20  # the cap is kept by dropping the oldest file, so each is this small a share of it
 
 
-def as_sentence(replies: dict[Request, list[int] | None]) -> bytes:
+def as_sentence(payload: Replies | Values) -> bytes:
+    if isinstance(payload, Values):
+        pairs = (f"{quote(key, '/=;')},{'' if raw is None else raw}" for key, raw in payload.numbers.items())
+        return seal(",".join(("PWLGV", quote(payload.sender), *pairs)))
     parts = (
         f"{request.table},{request.address},{request.count},{''.join(f'{word:04X}' for word in words or ())}"
-        for request, words in replies.items()
+        for request, words in payload.items()
     )
-    return seal(MODBUS_SENTENCE[1:].decode() + ",".join(parts))
+    return seal(",".join(("PWLGM", *parts)))
 
 
-def as_replies(line: bytes) -> dict[Request, list[int] | None] | None:
-    f = (body_of(line, True) or b"").decode("ascii", "replace").split(",")[1:]
-    replies: dict[Request, list[int] | None] = {}
+def as_payload(line: bytes) -> Replies | Values | None:
+    kind, *f = (body_of(line, True) or b"").decode("ascii", "replace").split(",")
+    replies: Replies = {}
     try:
+        if kind == "PWLGV" and f:
+            pairs = zip(f[1::2], f[2::2], strict=True)
+            return Values({unquote(key): float(raw) if raw else None for key, raw in pairs}, unquote(f[0]))
         for table, address, count, digits in zip(f[::4], f[1::4], f[2::4], f[3::4], strict=True):
             words = [int(digits[i : i + 4], 16) for i in range(0, len(digits), 4)]
             replies[Request(table, int(address), int(count))] = words if len(words) == int(count) else None

@@ -124,6 +124,6 @@ def _interface(name: str | None) -> bytes:
 
 
 def open_link(address: Address, default_baud: int) -> Link:
-    if address.scheme == "serial":
+    if address.is_serial:
         return SerialLink(address, default_baud)
     return TcpLink(address) if address.scheme.endswith("tcp") else UdpLink(address)

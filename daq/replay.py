@@ -55,6 +55,9 @@ def replay(
         notes = [f"{recording.used:,} sentences used", f"{recording.decoder.bad:,} bad lines"]
         notes += ["it has no checksums, so damage may go unseen"] * recording.unchecked
         notes += [f"{recording.false_times} false times ignored"] * bool(recording.false_times)
+        notes += [f"{recording.decoder.placeholders:,} placeholder fixes ignored"] * bool(
+            recording.decoder.placeholders
+        )
         say(f"{recording.path}: {', '.join(notes)}.")
     return batch
 
@@ -84,7 +87,7 @@ def _source_for(path: Path, settings: Instruments) -> Source:
         if source.name == stem:
             return source
     name = re.sub(r"[-_]?\d{4}-?\d\d-?\d\d(?!\d).*", "", stem)  # an instrument's daily files are one source
-    fields = [field for source in settings.sources for field in source.fields]
+    fields = [field for source in settings.sources if source.protocol == "nmea" for field in source.fields]
     return Source.model_validate(
         {
             "name": re.sub(r"[^A-Za-z0-9_-]", "_", name)[-40:].lstrip("_-") or "replay",

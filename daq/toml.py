@@ -1,12 +1,13 @@
 """TOML files into checked models, with errors that a person can act on."""
 
+import os
 import re
 import tomllib
 import typing
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
 
 from daq.errors import InputError, suggest
 from daq.files import marked_encoding, read_bytes
@@ -21,6 +22,15 @@ _PASTED = {
 M = TypeVar("M", bound=BaseModel)
 Lower = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
 Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
+
+
+def _beside_the_profile(path: Path, info: ValidationInfo) -> Path:
+    """A bare name is a systemd credential, if there is one of that name."""
+    credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", "/nonexistent")) / path
+    return credential if credential.exists() else (info.context or {}).get("folder", Path()) / path
+
+
+File = Annotated[Path, AfterValidator(_beside_the_profile)]
 
 
 class Section(BaseModel):

@@ -25,8 +25,10 @@ KINDS = {
     "drift": "the sensor of `channel` drifts off by `size` over `ramp` days",
     "frozen": "the sensor of `channel` holds its value",
     "dead": "the instrument of `channel` falls silent",
+    "spoof": "the GPS gives a valid fix `size` nm away, standing still or circling at `speed` kn",
 }
 _SIZES = {"fouling": 0.05, "storm": 14.0, "swell": 2.5, "propeller": 0.02, "device": 0.04, "trim": -0.5}
+_SIZES["spoof"] = 1000.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Fault:
     days: float = inf
     ramp: float = 0.0
     channel: str = ""
+    speed: float = 0.0
 
     def active(self, day: np.ndarray) -> np.ndarray:
         return (day >= self.day) & (day < self.day + self.days)
@@ -55,13 +58,13 @@ def parse_fault(text: str) -> Fault:
         try:
             if key == "channel":
                 channel = value
-            elif key in ("day", "size", "days", "ramp") and isfinite(float(value)):
+            elif key in ("day", "size", "days", "ramp", "speed") and isfinite(float(value)):
                 numbers[key] = float(value)
             else:
                 raise ValueError(key)
         except ValueError:
             raise InputError(
-                f"--fault {text!r}: write day=, size=, days= or ramp= with a number, or channel=."
+                f"--fault {text!r}: write day=, size=, days=, ramp= or speed= with a number, or channel=."
             ) from None
     if kind in ("bias", "drift", "frozen", "dead") and not channel:
         raise InputError(f"--fault {text!r}: needs a channel, such as channel=stw_kn.")

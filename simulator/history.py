@@ -1,17 +1,19 @@
 """A simulated past, straight into the log, with its ground truth beside it."""
 
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from daq.channels import lookup
+from daq.fixes import ESTIMATED_DISTANCE, FALSE_FIX, false_fixes
 from daq.log.batch import Batch
 from daq.log.format import Row, iso
 from simulator.engine import TWINS
 from simulator.engine_room import has_engine, true_engine, write_tables
 from simulator.physics import KNOT_MS
-from simulator.sensors import sense
+from simulator.sensors import sense, spoofed
 from simulator.untidy import outages
 from simulator.weather import STEP_S
 from simulator.world import PHASES, World
@@ -20,13 +22,15 @@ from simulator.world import PHASES, World
 def rows_of(world: World, period_s: int | None = None, waves: bool = False) -> pd.DataFrame:
     """What a logger would have made of the sensors."""
     seen, period_s = sense(world, waves), period_s or world.ship.period_s
+    false = _leave_out_false_fixes(seen) if spoofed(world).any() else np.zeros(len(world.day), bool)
     course = np.exp(1j * np.radians(seen["cog_deg"]))
     wind = seen["rel_wind_speed_ms"] * np.exp(1j * np.radians(seen["rel_wind_angle_deg"] + seen["heading_deg"]))
     wind -= seen["sog_kn"] * KNOT_MS * course
     seen["true_wind_speed_ms"], seen["true_wind_dir_deg"] = abs(wind), np.angle(wind, deg=True)
     along = wind * np.conj(course)
     seen["head_wind_ms"], seen["side_wind_ms"] = np.maximum(0, along.real), abs(along.imag)
-    seen["distance_nm"] = seen["sog_kn"] * ~(seen["sog_kn"] < 0.3)
+    way_kn = np.where(false, abs(seen["stw_kn"]), seen["sog_kn"])
+    seen["distance_nm"] = way_kn * ~(way_kn < 0.3)
     seen["draft_mean_m"] = (seen["draft_port_m"] + seen["draft_stbd_m"]) / 2
     parts = [f".{shaft}" if shaft else "" for shaft in world.ship.shafts]
     for part in parts:
@@ -49,10 +53,19 @@ def rows_of(world: World, period_s: int | None = None, waves: bool = False) -> p
         columns[whole] = np.mean([columns[f"{whole}.{twin}"] for twin in TWINS], axis=0)
     rows = pd.DataFrame({name: values for name, values in columns.items() if not name.startswith(world.ship.lacks)})
     rows = rows.assign(start_s=world.start_s + rows.index * period_s, duration_s=period_s, clock="simulated", flags="")
+    rows.loc[_blocks(false, period_s).any(axis=1), "flags"] = f"{ESTIMATED_DISTANCE} {FALSE_FIX}"
     if world.ship.habits and len(rows):
         lost = outages(np.random.default_rng([world.seed, 10]), world.ship.habits, rows["start_s"].to_numpy())
         rows = rows[~lost].reset_index(drop=True)
     return rows
+
+
+def _leave_out_false_fixes(seen: dict[str, np.ndarray]) -> np.ndarray:
+    """By the logger's own check, which does not know the truth. Returns the minutes left out."""
+    record = [seen[name].tolist() for name in ("lat_deg", "lon_deg", "stw_kn", "heading_deg")]
+    false = np.array(false_fixes(zip(count(0, STEP_S), *record)))
+    seen |= {name: np.where(false, np.nan, seen[name]) for name in ("lat_deg", "lon_deg", "sog_kn", "cog_deg")}
+    return false
 
 
 def _blocks(values: np.ndarray, period_s: int) -> np.ndarray:
@@ -105,8 +118,10 @@ def write_history(
     values = rows.drop(columns=["start_s", "duration_s", "clock", "flags"])
     names = list(values)
     with Batch(data / "log") as batch:
-        for start_s, cells in zip(rows["start_s"].tolist(), values.to_numpy().tolist(), strict=True):
-            batch.add(Row(start_s, period_s, dict(zip(names, cells, strict=True)), "simulated"))
+        for start_s, cells, flags in zip(
+            rows["start_s"].tolist(), values.to_numpy().tolist(), rows["flags"], strict=True
+        ):
+            batch.add(Row(start_s, period_s, dict(zip(names, cells, strict=True)), "simulated", set(flags.split())))
     write_tables(world.ship, data)
     (data / "truth").mkdir(exist_ok=True)
     true_rows(world, period_s).to_csv(data / "truth" / "rows.csv", index=False, float_format="%.4f")

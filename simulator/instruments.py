@@ -27,7 +27,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from daq.timebase import Timebase
 from simulator.engine_room import is_engine_channel
 from simulator.physics import KNOT_MS
-from simulator.sensors import sense
+from simulator.sensors import sense, spoofed
 from simulator.weather import STEP_S
 from simulator.world import World
 
@@ -70,6 +70,7 @@ class Instruments:
         self._world, self._timebase = world, timebase
         self._seen = sense(world)
         self._counted = {n: np.r_[0, np.nancumsum(self._seen[n])] * STEP_S / 3600 for n in ("me_fuel_kg", "ae_fuel_kg")}
+        self._spoof_edges = np.diff(spoofed(world))
         self._every_s = min(100.0, max(1.0, timebase.speed / 10))  # each row needs a few samples
         self.bridge, self.rs485 = Terminal(folder.absolute() / "bridge"), Terminal(folder.absolute() / "rs485")
         shaft = [n for n in self._seen if n.startswith(("shaft_", "me_running", "engine_mode", "fins_out"))]
@@ -143,6 +144,7 @@ class Instruments:
                 return np.nan
             a, b = values[int(step) : int(step) + 2]
             stepwise = (abs(b - a) > 180 and name.endswith("_deg")) or name in ("me_running", "engine_mode", "fins_out")
+            stepwise |= bool(self._spoof_edges[int(step)])  # a false fix leaps; it does not glide there
             return float(a if stepwise else a + (b - a) * (step % 1))
 
         return utc_s, value

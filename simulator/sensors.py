@@ -4,12 +4,14 @@ import numpy as np
 
 from daq.errors import InputError, suggest
 from simulator.engine_room import sense_engine
+from simulator.faults import Fault
 from simulator.physics import KNOT_MS
 from simulator.untidy import wild_hours
 from simulator.weather import wander
 from simulator.world import World
 
 _SOUNDER_M = 200  # it loses the bottom beyond this
+_SPOOFED_CIRCLE_NM = 3.0  # its radius
 
 
 def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
@@ -63,6 +65,8 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         )
         seen["sea_temp_c"] = 29 - 0.0065 * truth["lat_deg"] ** 2 + error(0.1, 1.2, 40)
 
+    for fault in (fault for fault in world.faults if fault.kind == "spoof"):
+        _spoof(seen, fault, day)
     for fault in (fault for fault in world.faults if fault.channel and fault.kind not in ("compressor", "cooler")):
         names = [name for name in seen if fault.channel in (name, name.partition(".")[0])]
         if not names:
@@ -81,3 +85,23 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         name: values % 360 if name.endswith(("angle_deg", "cog_deg", "heading_deg")) else values
         for name, values in seen.items()
     }
+
+
+def spoofed(world: World) -> np.ndarray:
+    spans = (fault.active(world.day) for fault in world.faults if fault.kind == "spoof")
+    return np.any([np.zeros(len(world.day), bool), *spans], axis=0)
+
+
+def _spoof(seen: dict[str, np.ndarray], fault: Fault, day: np.ndarray) -> None:
+    """The false place lies towards the equator. Log, gyro and shaft go on telling the truth."""
+    active = fault.active(day)
+    lat_deg, lon_deg = (seen[name][active.argmax()] for name in ("lat_deg", "lon_deg"))
+    lat_deg = np.clip(lat_deg - np.copysign(fault.size / 60, lat_deg), -80, 80)
+    turned = fault.speed * (day - fault.day) * 24 / _SPOOFED_CIRCLE_NM
+    false = {
+        "lat_deg": lat_deg + _SPOOFED_CIRCLE_NM / 60 * np.sin(turned),
+        "lon_deg": lon_deg + _SPOOFED_CIRCLE_NM / 60 * (1 - np.cos(turned)) / np.cos(np.radians(lat_deg)),
+        "sog_kn": abs(fault.speed),
+        "cog_deg": np.degrees(turned) + 180 * (fault.speed < 0),
+    }
+    seen |= {name: np.where(active, values, seen[name]) for name, values in false.items()}

@@ -18,6 +18,7 @@ from daq.acquire.keeper import Keeper
 from daq.acquire.station import Station
 from daq.capture import Capture
 from daq.clock import DAY_S
+from daq.drivers.base import Importer
 from daq.errors import InputError
 from daq.files import read_json, replace_file, try_lock
 from daq.live import live_path
@@ -35,7 +36,9 @@ _WRITTEN_IN_S = 1767225600  # 2026: a PC that says an earlier year has lost its 
 
 
 class Logger:
-    def __init__(self, settings: Instruments, data: Path, timebase: Timebase) -> None:
+    def __init__(
+        self, settings: Instruments, data: Path, timebase: Timebase, import_command: list[str] | None = None
+    ) -> None:
         if not settings.sources:
             raise InputError("the profile has no [[source]], so there is nothing to log.")
         self._lock = try_lock(data / "run" / "acquire.lock")
@@ -46,7 +49,8 @@ class Logger:
         self._keeper = Keeper(data / "log")
         cap_bytes = int(settings.log.raw_capture_mb * 1e6)
         self._capture = Capture(data / "raw", cap_bytes) if cap_bytes else None
-        self.station = Station(settings, timebase, self._keeper.take, self._capture)
+        importer = Importer(data, import_command) if import_command else None
+        self.station = Station(settings, timebase, self._keeper.take, self._capture, importer)
         self._saved_at_s = self._shown_at_s = 0.0
         self._resume(read_json(self._checkpoint_path))
 
@@ -136,7 +140,7 @@ class Logger:
             if row["start_s"] is not None and keeper.holds(int(row["start_s"]), row["period_s"]):
                 return  # the log is ahead of the checkpoint, whose counts would book fuel twice
             sure = same_boot or station.clock.gps_at_s is not None
-            station.builder.restore(row, 0.0 if sure else _LONGEST_DOWNTIME_S)
+            station.builder.restore(row, station.now_s + station.shift_s, 0.0 if sure else _LONGEST_DOWNTIME_S)
 
         station.on_clock_known = carry_on
 

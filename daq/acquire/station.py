@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from daq.acquire.drivers import Inbox, make_drivers
 from daq.capture import Capture, as_sentence
 from daq.clock import Clock
+from daq.drivers.base import Importer, Inbox, Wiring, make_drivers
 from daq.log.format import Row
-from daq.modbus.registers import readings
 from daq.nmea.decoder import Decoder
 from daq.nmea.sentences import STAMP
+from daq.payloads import decode_payload
 from daq.rows.builder import RowBuilder
 from daq.rows.feed import Feed, Origin
 from daq.settings import Instruments
@@ -31,11 +31,14 @@ class Station:
         timebase: Timebase,
         emit: Callable[[Row], None],
         capture: Capture | None = None,
+        importer: Importer | None = None,
     ) -> None:
         own = settings.own_channels
         self.timebase, self._capture = timebase, capture
         self.origins = {s.name: Origin(s, order, own) for order, s in enumerate(settings.sources)}
-        self.builder = RowBuilder(settings.log.period_s, list(self.origins.values()), emit, own)
+        self.builder = RowBuilder(
+            settings.log.period_s, list(self.origins.values()), emit, own, max(5.0, 2 * timebase.speed)
+        )
         self.now_s = timebase.monotonic_s()
         self.clock = Clock(timebase.wall_s() - self.now_s, speed=timebase.speed)
         self.not_before_s = 0.0  # a PC clock earlier than this is known to be wrong
@@ -43,12 +46,18 @@ class Station:
         self.on_clock_known: Callable[[], None] | None = lambda: None
         self.inbox: Inbox = deque(maxlen=_MAX_INBOX)
         self._stop = threading.Event()
-        self._drivers = make_drivers(settings.sources, self.inbox, timebase, self._stop)
+        self._drivers = make_drivers(
+            settings.sources, Wiring(self.inbox, timebase, self._stop, self._ships_time_s, importer)
+        )
         self._decoders = {n: Decoder(o) for n, o in self.origins.items() if o.source.protocol == "nmea"}
-        self._feeds = {name: origin.feed() for name, origin in self.origins.items()}
         self._early: list[Decoded] = []
-        self._await_until_s = self.now_s + max(_AWAIT_GPS_S, timebase.speed) * bool(self._decoders)
+        self._early_payloads: list[tuple[float, str, Any]] = []
+        tells_time = any(source.protocol in ("nmea", "signalk") for source in settings.sources)
+        self._await_until_s = self.now_s + max(_AWAIT_GPS_S, timebase.speed) * tells_time
         self._counts: deque[tuple[float, dict[str, int]]] = deque()
+
+    def _ships_time_s(self) -> float:
+        return self.timebase.monotonic_s() + self.clock.offset_s
 
     def start(self) -> None:
         for driver in self._drivers:
@@ -69,16 +78,24 @@ class Station:
     def work(self) -> None:
         """Take in what has arrived, and let time pass."""
         until_s, wall_s = self.timebase.monotonic_s(), self.timebase.wall_s()
+        if self.on_clock_known and self.clock.gps_at_s is not None:
+            self._begin(self.on_clock_known)  # after a restart, so that a lying receiver is known before it is heard
         for _ in range(len(self.inbox)):
             at_s, name, payload = self.inbox.popleft()
             self.now_s = max(self.now_s, at_s)
+            if self.on_clock_known:
+                self._early_payloads.append((self.now_s, name, payload))
+            else:
+                self._keep_raw(self.now_s, name, payload)
             for feed, found in self._decode(name, payload):
+                if not self.on_clock_known:
+                    found = self.builder.screen(self.now_s + self.shift_s, feed, found)
                 if found and found[0][0] is STAMP and found[0][1] and not feed.origin.frozen_fix:
                     self.clock.offer(self.now_s, found[0][1], feed.origin, wall_s)
                 if self.on_clock_known:
                     self._early.append((self.now_s, feed, found))
                 else:
-                    self.builder.add(self.now_s + self.shift_s, self._utc_s(), feed, found)
+                    self.builder.add_screened(self.now_s + self.shift_s, self._utc_s(), feed, found)
         self.now_s = max(self.now_s, until_s)
         if wall_s >= self.not_before_s:
             self.clock.follow_pc(self.now_s, wall_s + self.now_s - until_s)
@@ -98,7 +115,9 @@ class Station:
         on_clock_known()
         for at_s, feed, found in self._early:
             self.builder.add(at_s + self.shift_s, at_s + self.clock.offset_s, feed, found)
-        self.on_clock_known, self._early = None, []
+        for early in self._early_payloads:
+            self._keep_raw(*early)
+        self.on_clock_known, self._early, self._early_payloads = None, [], []
 
     def _utc_s(self) -> float:
         utc_s = self.clock.utc_s(self.now_s)
@@ -110,17 +129,18 @@ class Station:
     def _decode(self, name: str, payload: Any) -> list[tuple[Feed, list[tuple[str, Any]]]]:
         decoder = self._decoders.get(name)
         if decoder:
-            decoded = [found for line in payload if (found := decoder.decode(line))]
-        else:
-            decoded = [(self._feeds[name], readings(self.origins[name], payload))]
-        if self._capture and not self.on_clock_known:
-            self._capture.add(name, self.now_s + self.clock.offset_s, payload if decoder else [as_sentence(payload)])
-        return decoded
+            return [found for line in payload if (found := decoder.decode(line))]
+        return [decode_payload(self.origins[name], payload)]
+
+    def _keep_raw(self, at_s: float, name: str, payload: Any) -> None:
+        if self._capture:
+            lines = payload if name in self._decoders else [as_sentence(payload)]
+            self._capture.add(name, at_s + self.clock.offset_s, lines)
 
     def sources(self) -> list[dict[str, Any]]:
         """Each source's state, rate and errors."""
         healths = {name: health for driver in self._drivers for name, health in driver.health.items()}
-        good = {n: self._decoders[n].good if n in self._decoders else h.polls for n, h in healths.items()}
+        good = {n: self._decoders[n].good if n in self._decoders else h.deliveries for n, h in healths.items()}
         self._counts.append((self.now_s, good))
         while len(self._counts) > 2 and self.now_s - self._counts[1][0] >= _RATE_SPAN_S:
             self._counts.popleft()
@@ -129,15 +149,19 @@ class Station:
         for name, origin in self.origins.items():
             health, decoder = healths[name], self._decoders.get(name)
             age_s = self.now_s + self.shift_s - origin.heard_at_s
-            state, problem = "ok", health.problem
+            state, problem = "ok", health.problem or origin.problem
             if not health.connected:
                 state = "absent"
-            elif age_s > origin.source.fresh_s:
+            elif age_s > origin.source.fresh_s and origin.source.protocol != "folder":
                 state = "silent"
-                if decoder and good[name] > before[name]:
+                if decoder and decoder.placeholders and good[name] > before[name]:
+                    state, problem = "unused", "its fixes are placeholders: is a receiver connected to it?"
+                elif decoder and good[name] > before[name]:
                     state, problem = "unused", "valid sentences, but none that wakelog reads"
                 elif decoder and health.bytes and not good[name]:
                     state, problem = "garbled", "bytes but no valid sentence: check baud rate and checksums"
+                elif health.bytes and not good[name]:
+                    state, problem = "garbled", problem or "bytes but no line that fits: run probe --protocol lines"
             report.append(
                 {
                     "name": name,

@@ -2,14 +2,15 @@
 
 import struct
 from dataclasses import dataclass
+from math import isnan, nan
 from typing import Any
 
-from daq.rows.feed import Origin
-from daq.settings import Register
+from daq.rows.feed import Origin, in_order_of_need
+from daq.settings import MAX_WORDS, Register, Words
 
 FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
 FORMATS |= {"float16": "e", "float32": "f", "float64": "d"}
-_MAX_WORDS = 125  # of one read, by the Modbus specification
+_MAX_POWER_OF_TEN = 20
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,28 @@ class Request:
     address: int
     count: int
 
+    @classmethod
+    def of(cls, register: Register) -> "Request":
+        return cls(register.table, register.span.start, len(register.span))
+
+    def holds(self, register: Register) -> bool:
+        span = register.span
+        return self.table == register.table and self.address <= span.start and span.stop <= self.address + self.count
+
+
+Replies = dict[Request, list[int] | None]  # None where the device refused
+
 
 def plan(registers: list[Register]) -> list[Request]:
-    """Neighbours share a request. A hole is never bridged: devices refuse addresses that they lack."""
+    """Neighbours share a request. A hole between values is never bridged: devices refuse addresses that they lack."""
     requests: list[Request] = []
-    for register in sorted(registers, key=lambda r: (r.table, r.address)):
-        last, end = requests[-1] if requests else None, register.address + register.words
-        joins = last and last.table == register.table and register.address <= last.address + last.count
-        if last and joins and end - last.address <= _MAX_WORDS:
-            requests[-1] = Request(last.table, last.address, max(last.count, end - last.address))
+    for register in sorted(registers, key=lambda r: (r.table, r.span.start)):
+        last, span = requests[-1] if requests else None, register.span
+        joins = last and last.table == register.table and span.start <= last.address + last.count
+        if last and joins and span.stop - last.address <= MAX_WORDS:
+            requests[-1] = Request(last.table, last.address, max(last.count, span.stop - last.address))
         else:
-            requests.append(Request(register.table, register.address, register.words))
+            requests.append(Request.of(register))
     return requests
 
 
@@ -40,26 +52,43 @@ def unpack(words: list[int], kind: str, order: str) -> float:
     return value
 
 
-def readings(origin: Origin, replies: dict[Request, list[int] | None]) -> list[tuple[str, Any]]:
-    """One poll's readings. Torque and meters come last, as they need this poll's rpm and temperature."""
+def readings(origin: Origin, replies: Replies) -> list[tuple[str, Any]]:
+    """One poll's readings."""
     found = []
     for register in origin.source.registers:
         for request, words in replies.items():
-            at = register.address - request.address
-            if request.table == register.table and 0 <= at <= request.count - register.words:
-                raw = None if words is None else _raw(register, words[at : at + register.words])
-                found.append(origin.reader(register)(raw))
+            if request.holds(register):
+                found.append(origin.reader(register)(None if words is None else _raw(register, request, words)))
                 break
-    late = ("shaft_torque", "meter", "rel_wind_speed", "true_wind_speed", "lon_deg")
-    return sorted(found, key=lambda reading: reading[0].startswith(late))
+    return in_order_of_need(found)
 
 
-def _raw(register: Register, words: list[int]) -> float | None:
-    value = unpack(words, register.type, register.order)
-    if register.missing:
+def _raw(register: Register, request: Request, words: list[int]) -> float | None:
+    def number(part: Words) -> float:
+        at = part.address - request.address
+        return _number(part, words[at : at + part.words])
+
+    def companion(part: Words | None, otherwise: float) -> float:
+        return number(part) * part.scale + part.offset if part else otherwise
+
+    value = number(register)
+    if register.bit is not None and not isnan(value):
+        value = int(value) >> register.bit & 1
+    if register.plus or register.factor or register.power_of_ten:
+        power, factor = companion(register.power_of_ten, 0), companion(register.factor, 1)
+        if not (abs(power) <= _MAX_POWER_OF_TEN and factor):  # a meter that starts up shows a factor of 0
+            return None
+        value = (value + companion(register.plus, 0)) * factor * 10.0**power
+    return None if isnan(value) else value
+
+
+def _number(part: Words, words: list[int]) -> float:
+    """NaN for a no-value code."""
+    value = unpack(words, part.type, part.order)
+    if part.missing:
         # Manuals give a no-value code as a bit pattern (0x8000), or as a decimal that a float only nears.
-        if unpack(words, f"uint{16 * register.words}", register.order) in register.missing and value < 0:
-            return None
-        if "float" in register.type and any(abs(value - code) <= 1e-6 * abs(code) for code in register.missing):
-            return None
-    return value if register.bit is None else int(value) >> register.bit & 1
+        if value in part.missing or (value < 0 and unpack(words, f"uint{16 * part.words}", part.order) in part.missing):
+            return nan
+        if "float" in part.type and any(abs(value - code) <= 1e-6 * abs(code) for code in part.missing):
+            return nan
+    return value

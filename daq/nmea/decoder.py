@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from daq.nmea.framer import body_of, tags_of
-from daq.nmea.sentences import SENTENCES, Fields, Readings, number
+from daq.nmea.placeholders import Placeholders, is_its_echo
+from daq.nmea.sentences import OF_RECEIVERS, SENTENCES, Fields, Placeholder, Readings, number
 from daq.rows.feed import Feed, Origin
-from daq.settings import NmeaField
+from daq.settings import LineField
 
 _MAX_ROUTES = 500  # noise that passes a checksum must not grow the table for ever
 
@@ -18,6 +19,7 @@ class Route:
     feed: Feed
     read: Callable[[Fields], Readings] | None
     fields: int
+    placeholders: Placeholders | None
     count: int = 0
 
 
@@ -27,11 +29,20 @@ class Decoder:
         self._source = origin.source
         self._required = self._source.checksum == "required" if checksum_required is None else checksum_required
         self.routes: dict[bytes, Route] = {}
-        self.bad = 0
+        self.bad = self.placeholders = 0
+        self._after_placeholder = False
 
     @property
     def good(self) -> int:
         return sum(route.count for route in self.routes.values())
+
+    def foresee(self, lines: list[bytes]) -> None:
+        """Learn the placeholders among a recording's first lines, so that not even the first of them is used."""
+        for line in lines:
+            self.decode(line)
+        for route in self.routes.values():
+            route.count, route.placeholders = 0, route.placeholders and Placeholders(route.placeholders.known)
+        self.bad = self.placeholders = 0
 
     def decode(self, line: bytes) -> tuple[Feed, Readings] | None:
         """None for a damaged line, and for a sound one that holds nothing of ours."""
@@ -55,7 +66,18 @@ class Decoder:
         route.count += 1
         if route.read is None:
             return None
-        return route.feed, route.read(fields)
+        if route.placeholders is None:
+            return route.feed, route.read(fields)
+        # A placeholder is dropped, not made void: that would unseat the true receiver's last values.
+        try:
+            readings = route.read(fields)
+            false = bool(readings) and route.placeholders.is_one(readings)
+        except Placeholder:
+            false = True
+        echo = not false and self._after_placeholder and is_its_echo(readings)
+        self._after_placeholder = false
+        self.placeholders += false or echo
+        return None if false or echo else (route.feed, readings)
 
     def _route(self, key: bytes) -> Route:
         source = self._source
@@ -73,15 +95,16 @@ class Decoder:
             read = _without(read, set(source.ignore))
         if mapped and heard:
             read = self._with_mapped(read, mapped)
-        feed = self._origin.feed(standard.rank if standard and not mapped else 0, key)
-        route = Route(feed, read, standard.fields if standard else 0)
+        talker = address[:2] + sender if mapped or kind in OF_RECEIVERS else None
+        feed = self._origin.feed(standard.rank if standard and not mapped else 0, key, talker)
+        route = Route(feed, read, standard.fields if standard else 0, Placeholders() if kind in OF_RECEIVERS else None)
         if len(self.routes) >= _MAX_ROUTES:
             del self.routes[min(self.routes, key=lambda known: self.routes[known].count)]
         self.routes[key] = route
         return route
 
     def _with_mapped(
-        self, standard: Callable[[Fields], Readings] | None, mapped: list[NmeaField]
+        self, standard: Callable[[Fields], Readings] | None, mapped: list[LineField]
     ) -> Callable[[Fields], Readings]:
         readers = [(field, self._origin.reader(field)) for field in mapped]
         taken = {field.channel for field in mapped}
@@ -101,7 +124,7 @@ def _without(read: Callable[[Fields], Readings], channels: set[str]) -> Callable
     return lambda f: [reading for reading in read(f) if reading[0] not in channels]
 
 
-def _index_of(field: NmeaField, f: Fields) -> int | None:
+def _index_of(field: LineField, f: Fields) -> int | None:
     if field.xdr is not None:
         name = field.xdr.encode().upper()
         return next((i - 2 for i in range(4, len(f), 4) if f[i].upper() == name), None)

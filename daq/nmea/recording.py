@@ -8,30 +8,45 @@ import gzip
 import io
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import IO, Any
 
-from daq.capture import MODBUS_SENTENCE, as_replies
+from daq.capture import OWN_SENTENCE, as_payload
 from daq.clock import DAY_S, Stamp, resolve
 from daq.errors import InputError
 from daq.files import marked_encoding
-from daq.modbus.registers import readings
 from daq.nmea.decoder import Decoder
 from daq.nmea.framer import body_of, tags_of
 from daq.nmea.sentences import STAMP
+from daq.payloads import decode_payload
 from daq.rows.feed import Feed, Origin
 
 Timed = tuple[float, Feed, list[tuple[str, Any]]]
 
 _CHUNK_BYTES = 1 << 16
-_MAX_LINE_BYTES = 16384  # a captured Modbus poll is the longest line
+_MAX_LINE_BYTES = 1 << 20  # a captured poll of every tag is the longest line
 _SURVEY_LINES = 2000
 _MAX_STEP_S = 30.0  # a larger jump in a file's time must be borne out by the times after it
 _CONFIRMATIONS = 3
+_MAX_CLAIMS = 8
+_MAX_WAITING = 20_000
+_LEAP_S = 120.0
 _ISO = re.compile(rb"\W?(\d{4})[-/](\d\d)[-/](\d\d)[T ,;\t](\d\d):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[+-]\d\d:?\d\d)?")
 _UNIX = re.compile(rb"\W?(\d{9,10}(?:\.\d+)?|\d{12,13})[ \t;,:\]]")
+
+
+@dataclass(eq=False)
+class Claim:
+    """A run of times that is not yet believed."""
+
+    time_s: float
+    count: int = 1
+
+
+Waiting = tuple[Claim | None, float, Feed, Any]
 
 
 class Recording:
@@ -47,9 +62,9 @@ class Recording:
             cause = f"line 1 reads {sample!r}. Was another device on that port?" if head else "it is empty."
             raise InputError(f"{path}: holds no NMEA sentences: {cause}")
         self.unchecked = not any(body_of(line, True) for line in self._lines())
-        self.decoder = Decoder(origin, False if self.unchecked else None)
+        self.decoder = self._new_decoder()
         self.stamped = 2 * sum(self._line_time_s(line) is not None for line in sentences) >= len(sentences)
-        self.first_s = next((timed[0] for timed in self._events(Decoder(origin, False))), None)
+        self.first_s = next((timed[0] for timed in self._events(self._new_decoder())), None)
         self.used = self.false_times = 0
 
     def _lines(self) -> Iterator[bytes]:
@@ -91,17 +106,43 @@ class Recording:
             return None
         return float(digits) / (1000 if float(digits) > 1e11 else 1)
 
+    def _new_decoder(self) -> Decoder:
+        decoder = Decoder(self._origin, False if self.unchecked else None)
+        decoder.foresee(list(islice(self._lines(), _SURVEY_LINES)))
+        return decoder
+
     def events(self) -> Iterator[Timed]:
-        return self._events(self.decoder)
+        """A stretch whose time leaps away, and later back to where it should be, is put in its true place."""
+        excursions: dict[tuple[float, float], float] | None = None
+        last_s, shift_s = self.first_s or 0.0, 0.0
+        for time_s, feed, found in self._events(self.decoder):
+            if not -_LEAP_S <= time_s - last_s <= _LEAP_S:
+                excursions = self._excursions() if excursions is None else excursions
+                shift_s = excursions.get((last_s, time_s), 0.0)
+                self.false_times += bool(shift_s)
+            last_s = time_s
+            yield time_s + shift_s, feed, found
+
+    def _excursions(self) -> dict[tuple[float, float], float]:
+        """Each leap that the next one undoes, and what to add to the times between them."""
+        counts = self.used, self.false_times
+        times = (timed[0] for timed in self._events(self._new_decoder()))
+        leaps = (step for step in pairwise(times) if abs(step[1] - step[0]) > _LEAP_S)
+        found = {}
+        for (left_s, away_s), (ended_s, back_s) in pairwise(leaps):
+            lost_s = (back_s - left_s) - (ended_s - away_s)  # while the receiver had no fix
+            if -_MAX_STEP_S <= lost_s <= min(3600, abs(away_s - left_s) / 2):
+                found[left_s, away_s] = left_s - away_s + max(0.0, lost_s) / 2
+        self.used, self.false_times = counts
+        return found
 
     def _events(self, decoder: Decoder) -> Iterator[Timed]:
         """Readings wait while their time is in doubt, and then take the time that proved right."""
         decode, stamped = decoder.decode, self.stamped
-        feed = self._origin.feed()
         day_s = self._day_s if stamped else self._first_day_s()
         now_s: float | None = None
-        waiting: list[tuple[float | None, Feed, Any]] = []
-        claim_s, claims = 0.0, 0
+        waiting: list[Waiting] = []
+        claims: list[Claim] = []  # the latest last
         for line in self._lines():
             time_s = None
             if stamped:
@@ -109,42 +150,41 @@ class Recording:
                 start = line.find(b"$")
                 if start > 0 and line[start - 1] != 92:  # keep a TAG block
                     line = line[start:]
-            if line.startswith((b"#", MODBUS_SENTENCE)):
-                replies = as_replies(line)
-                decoded = (feed, readings(self._origin, replies)) if replies else None
+            if line.startswith((b"#", OWN_SENTENCE)):
+                payload = as_payload(line)
+                decoded = payload and decode_payload(self._origin, payload)
             else:
                 decoded = decode(line)
             if not decoded or not decoded[1]:
                 continue
             self.used += 1
             if not stamped and decoded[1][0][0] is STAMP and decoded[1][0][1]:
-                time_s = self._gps_time_s(decoded[1][0][1], claim_s if claims else now_s, day_s)
+                time_s = self._gps_time_s(decoded[1][0][1], claims[-1].time_s if claims else now_s, day_s)
             if time_s is None:
                 if claims or now_s is None:
-                    if len(waiting) < 10 * _SURVEY_LINES:
-                        waiting.append((None, *decoded))
+                    if len(waiting) < _MAX_WAITING:
+                        waiting.append((None, 0.0, *decoded))
                     continue
             elif now_s is not None and -_MAX_STEP_S <= time_s - now_s <= _MAX_STEP_S:
                 if claims:
-                    self.false_times += 1
-                    yield from ((now_s, *held[1:]) for held in waiting)
-                    waiting, claims = [], 0
+                    self.false_times += len(claims)
+                    yield from ((now_s, *held[2:]) for held in waiting)
+                    waiting, claims = [], []
                 if time_s > now_s:
                     now_s = time_s
             else:
-                if claims and not 0 <= time_s - claim_s + 2 <= 3600:
-                    self.false_times += 1
-                    waiting, claims = [(None, *held[1:]) for held in waiting], 0
-                claims += not claims or time_s > claim_s
-                claim_s = time_s
-                waiting.append((time_s, *decoded))
-                if claims >= _CONFIRMATIONS:
-                    now_s = yield from _release(waiting, now_s)
-                    waiting, claims = [], 0
+                claim = _claim(claims, time_s)
+                if len(waiting) < _MAX_WAITING or claim.count >= _CONFIRMATIONS:
+                    waiting.append((claim, time_s, *decoded))
+                if claim.count >= _CONFIRMATIONS:
+                    self.false_times += len(claims) - 1
+                    now_s = yield from _release(waiting, claim, now_s)
+                    waiting, claims = [], []
                 continue
             yield now_s, decoded[0], decoded[1]
-        if claims and (now_s is None or 0 < claim_s - now_s <= 3600):
-            yield from _release(waiting, now_s)
+        best = max(claims, key=lambda claim: claim.count, default=None)
+        if best and (now_s is None or 0 < best.time_s - now_s <= 3600):
+            yield from _release(waiting, best, now_s)
 
     def _gps_time_s(self, stamp: Stamp, near_s: float | None, day_s: int | None) -> float | None:
         if stamp[1] is not None:
@@ -156,7 +196,7 @@ class Recording:
 
     def _first_day_s(self) -> int | None:
         """The day that times with no date belong to; None if the file's own dates will say."""
-        decoder, timed = Decoder(self._origin, False), False
+        decoder, timed = self._new_decoder(), False
         for line in self._lines():
             decoded = decoder.decode(line)
             if decoded and decoded[1] and decoded[1][0][0] is STAMP and decoded[1][0][1]:
@@ -173,12 +213,22 @@ class Recording:
         return self._day_s // DAY_S * DAY_S
 
 
-def _release(waiting: list[tuple[float | None, Feed, Any]], before_s: float | None) -> Any:
-    first_s = next(held[0] for held in waiting if held[0] is not None)
-    at_s = first_s if before_s is None else before_s
+def _claim(claims: list[Claim], time_s: float) -> Claim:
+    """The run that this time continues, or a new one. Several are followed, as true and false times may alternate."""
+    claim = next((claim for claim in reversed(claims) if -2 <= time_s - claim.time_s <= 3600), None)
+    if claim:
+        claims.remove(claim)
+        claim.count += time_s > claim.time_s
+        claim.time_s = time_s
+    claims[:] = [*claims[1 - _MAX_CLAIMS :], claim or Claim(time_s)]
+    return claims[-1]
+
+
+def _release(waiting: list[Waiting], proved: Claim, before_s: float | None) -> Any:
+    at_s = next((held[1] for held in waiting if held[0] is proved), proved.time_s) if before_s is None else before_s
     started = False
-    for time_s, feed, found in waiting:
-        if time_s is not None:
+    for claim, time_s, feed, found in waiting:
+        if claim is proved:
             at_s, started = max(at_s, time_s) if started else time_s, True
         yield at_s, feed, found
     return at_s

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from daq.clock import Stamp
+from daq.fixes import is_placeholder
 from daq.units import KNOT_MS
 
 STAMP = "stamp"
@@ -23,6 +24,10 @@ _UNMEASURED = frozenset((b"N", b"E", b"M", b"S", b"V"))  # no fix, estimated, ma
 _WIND_MS = {b"N": KNOT_MS, b"M": 1.0, b"K": 1 / 3.6, b"S": 0.44704}
 _NO_FIX: Readings = [("lat_deg", None), ("lon_deg", None)]
 _NO_MOTION: Readings = [("cog_deg", None), ("sog_kn", None)]
+
+
+class Placeholder(Exception):
+    """A sentence claims a valid fix at 0 N 0 E, or off the earth. Its time and speed are no better."""
 
 
 def number(field: bytes, factor: float = 1.0) -> float | None:
@@ -54,7 +59,9 @@ def _fix(lat: bytes, north: bytes, lon: bytes, east: bytes) -> Readings:
     lat_deg += lat_min / 60
     lon_deg += lon_min / 60
     sound = lat_min < 60 and lon_min < 60 and 0 <= lat_deg <= 90 and 0 <= lon_deg <= 180
-    if not (sound and north in (b"N", b"S") and east in (b"E", b"W") and (lat_deg or lon_deg)):
+    if not sound or is_placeholder(lat_deg, lon_deg):
+        raise Placeholder
+    if north not in (b"N", b"S") or east not in (b"E", b"W"):
         return _NO_FIX
     return [
         ("lat_deg", lat_deg if north == b"N" else -lat_deg),
@@ -249,6 +256,7 @@ class Sentence(NamedTuple):
     rank: int = 0  # where two types give one channel, the lower is preferred
 
 
+OF_RECEIVERS = ("RMC", "GGA", "GNS", "GLL", "VTG", "ZDA", "VBW")
 SENTENCES = {
     b"RMC": Sentence(rmc, 11),
     b"GGA": Sentence(gga, 12, 1),

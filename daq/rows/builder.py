@@ -8,10 +8,12 @@ from math import inf
 from typing import Any
 
 from daq.channels import Channel, rate_name
+from daq.fixes import FALSE_FIX
 from daq.log.format import COVERED, HEARD, Row
 from daq.rows.derived import Derived
 from daq.rows.feed import Feed, Origin
 from daq.rows.meters import Amounts, Booked
+from daq.rows.receivers import Receivers
 from daq.rows.signals import Signals
 
 _UNDER_POWER_KW = 100.0
@@ -25,12 +27,16 @@ class RowBuilder:
         origins: list[Origin],
         emit: Callable[[Row], object],
         own: dict[str, Channel] | None = None,
+        lag_s: float = 0.0,
     ) -> None:
+        """``lag_s`` is how late a reading may be stamped."""
         self.clock = ""  # where the time comes from; a row records the least trusted that it saw
         self.flags: set[str] = set()
         self._period_s, self._origins, self._emit = period_s, origins, emit
         self._signals = Signals(own or {})
         self._derived = Derived(self._signals)
+        self._receivers = Receivers(self._signals, self._derived.distance, origins, lag_s)
+        self._heard_at_s = inf
         self._amounts = Amounts([*(m for origin in origins for m in origin.meters), self._derived.distance])
         self._start_s = self._end_s = -inf
         self._row_clock = ""
@@ -44,13 +50,26 @@ class RowBuilder:
     def add(self, now_s: float, utc_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> None:
         if not self._start_s <= utc_s < self._end_s:
             self.advance(now_s, utc_s)
+        self.add_screened(now_s, utc_s, feed, self.screen(now_s, feed, readings))
+
+    def screen(self, now_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+        """Less what a lying or frozen receiver says. The live clock takes its stamps from what is left."""
+        if now_s - self._heard_at_s > self._period_s:
+            self._receivers.was_off(now_s - self._heard_at_s)
+        self._heard_at_s = now_s
+        if feed.talker is None:
+            return readings
+        readings = self._receivers.screen(now_s, feed, readings)
+        return self._derived.without_frozen_fix(feed, readings) if feed.origin.frozen_fix else readings
+
+    def add_screened(self, now_s: float, utc_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> None:
+        if not self._start_s <= utc_s < self._end_s:
+            self.advance(now_s, utc_s)
         origin = feed.origin
         silence_s = now_s - origin.heard_at_s
         if silence_s <= feed.fresh_s:
             origin.heard_s += silence_s
         origin.heard_at_s = now_s
-        if origin.frozen_fix:
-            readings = self._derived.without_frozen_fix(feed, readings)
         self._signals.add(now_s, feed, readings)
 
     def advance(self, now_s: float, utc_s: float) -> None:
@@ -83,13 +102,13 @@ class RowBuilder:
         """Emit the open row, if anything was measured in it."""
         if self._start_s == -inf:
             return
-        flags, self.flags = self.flags, set()
-        values = self._signals.close(flags)
+        flags, self.flags, self._receivers.flags = self.flags | self._receivers.flags, set(), set()
+        values = self._signals.close(end_s, flags)
         booked = self._amounts.close(end_s, values.get("shaft_power_kw", 0) > _UNDER_POWER_KW, flags)
         heard = {HEARD + o.source.name: min(1.0, o.heard_s / self._period_s) for o in self._origins}
         for origin in self._origins:
             origin.heard_s = 0.0
-        if not values and not booked:
+        if not values and not booked and FALSE_FIX not in flags:
             return
         row = Row(int(self._start_s), self._period_s, values | heard, self._row_clock, flags)
         self._emit_gap(row, booked)
@@ -152,15 +171,16 @@ class RowBuilder:
             "period_s": self._period_s,
             "start_s": None if self._start_s == -inf else self._start_s,
             "clock": self._row_clock,
-            "flags": sorted(self.flags),
+            "flags": sorted(self.flags | self._receivers.flags),
             "last_end_s": self._last_end_s,
             "signals": {n: [s.count, s.sum_a, s.sum_b, s.value] for n, s in self._signals.by_name.items() if s.count},
             "meters": {meter.key: meter.state() for meter in self._amounts.meters},
             "waiting": self._amounts.waiting,
+            "receivers": self._receivers.state(),
             "heard_s": {origin.source.name: origin.heard_s for origin in self._origins},
         }
 
-    def restore(self, state: dict[str, Any], unknown_downtime_s: float) -> None:
+    def restore(self, state: dict[str, Any], now_s: float, unknown_downtime_s: float) -> None:
         if state["start_s"] is not None:
             self._open(state["start_s"])
         self._row_clock, self._last_end_s = state["clock"], state["last_end_s"]
@@ -172,6 +192,8 @@ class RowBuilder:
         for meter in self._amounts.meters:
             if meter.key in state["meters"]:
                 meter.restore(state["meters"][meter.key], unknown_downtime_s)
+        if "receivers" in state:
+            self._receivers.restore(state["receivers"], now_s, not unknown_downtime_s)
         self._amounts.waiting = {name: tuple(booked) for name, booked in state["waiting"].items()}
         for origin in self._origins:
             origin.heard_s = state["heard_s"].get(origin.source.name, 0.0)

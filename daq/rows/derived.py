@@ -14,7 +14,7 @@ from daq.units import volume_correction
 AT_REST_KN = 0.3  # below this, a receiver's speed is its own noise
 _STEERAGE_KN = 2.0  # above this, course stands in for a missing heading
 _FIX_SPACING_S = 30.0  # closer fixes add their scatter to the distance
-_OF_A_RECEIVER = {"lat_deg", "lon_deg", "sog_kn", "cog_deg"}
+OF_A_RECEIVER = {"lat_deg", "lon_deg", "sog_kn", "cog_deg"}
 _BEST, _WORST = (-inf,), (inf,)
 
 
@@ -85,9 +85,9 @@ class Derived:
             if abs(lat_now - lat_deg) + abs(values["lon_deg"] - lon_deg) > 1e-4:
                 feed.origin.frozen_fix = None
                 return readings
-        for name in _OF_A_RECEIVER & values.keys():
+        for name in OF_A_RECEIVER & values.keys():
             self._signals.refuse(self._signals.signal(name), feed, "frozen")
-        return [reading for reading in readings if reading[0] not in _OF_A_RECEIVER]
+        return [reading for reading in readings if reading[0] not in OF_A_RECEIVER]
 
     def _heading_deg(self, now_s: float) -> float | None:
         fresh = self._signals.fresh

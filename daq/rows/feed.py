@@ -20,6 +20,7 @@ class Feed:
     origin: "Origin"
     rank: tuple[float, ...]
     fresh_s: float
+    talker: str | None = ""  # who in the source speaks; None if it can give no receiver's readings
     held: dict[str, tuple[float, float]] = field(default_factory=dict)  # channel -> value, since when
 
 
@@ -33,17 +34,21 @@ class Origin:
         self.heard_at_s = -inf
         self.heard_s = 0.0  # within the open row
         self.frozen_fix: tuple[float, float] | None = None
+        self.problem: str | None = None  # with what it says, where the link is sound
         self._feeds: dict[bytes, Feed] = {}
         self.meters: list[Meter] = []
+        self.by_key: dict[str, list[Input]] = {}
+        for item in source.keyed:
+            self.by_key.setdefault(item.key, []).append(item)
         self._readers = {id(item): self._make_reader(item, own) for item in source.inputs}
 
-    def feed(self, sentence_rank: int = 0, address: bytes | None = None) -> Feed:
+    def feed(self, sentence_rank: int = 0, address: bytes | None = None, talker: str | None = "") -> Feed:
         """An address keeps its feed, so that one file of a recording runs on into the next."""
-        feed = Feed(self, (self.source.priority, sentence_rank, self.order), self.source.fresh_s)
+        feed = Feed(self, (self.source.priority, sentence_rank, self.order), self.source.fresh_s, talker)
         return self._feeds.setdefault(address or b"", feed) if len(self._feeds) < _MAX_FEEDS else feed
 
     def reader(self, item: Input) -> Callable[[float | None], tuple[str, Any]]:
-        """Turns the raw number of a register or field into a reading."""
+        """Turns the raw number of a register, field or tag into a reading."""
         return self._readers[id(item)]
 
     def _make_reader(self, item: Input, own: dict[str, Channel] | None) -> Callable[[float | None], tuple[str, Any]]:
@@ -61,3 +66,9 @@ class Origin:
             return (METER, (meter, value)) if meter else (item.channel, value)
 
         return read
+
+
+def in_order_of_need(readings: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """Torque and meters come last, as they need the rpm and the temperature that came with them."""
+    late = ("shaft_torque", METER, "rel_wind_speed", "true_wind_speed", "lon_deg")
+    return sorted(readings, key=lambda reading: reading[0].startswith(late))

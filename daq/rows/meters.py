@@ -78,7 +78,7 @@ class Meter:
         if frozen or not -0.002 * self.max_per_h <= per_h <= self.max_per_h:  # zero drifts a little
             self.problem, self.booked_to_s = "frozen" if frozen else "range", None
             return
-        if self.booked_to_s is not None and self.per_h is not None and now_s - self.read_at_s <= self.fresh_s:
+        if self.booked_to_s is not None and self.per_h is not None and self.stands(now_s):
             self._book(now_s, max(0.0, per_h + self.per_h) / 7200 * (now_s - self.booked_to_s))
         self.per_h, self.booked_to_s, self.read_at_s = per_h, now_s, now_s
 
@@ -118,12 +118,12 @@ class Meter:
         """What this row gets. A totaliser that stands still means zero only if ``idle_is_zero``."""
         if self.booked_to_s is not None and end_s > self.booked_to_s:
             if not self.totaliser:
-                if self.per_h is not None and end_s - self.read_at_s <= self.fresh_s:
+                if self.per_h is not None and self.stands(end_s):
                     self._book(end_s, max(0.0, self.per_h) / 3600 * (end_s - self.booked_to_s))
             elif not self.seconds and self.read_at_s > self.booked_to_s:
                 if idle_is_zero:
                     self._book(self.read_at_s, 0.0)
-                elif end_s - self.read_at_s <= self.fresh_s:
+                elif self.stands(end_s):
                     self.problem = "frozen"
         if not self.seconds:
             return None
@@ -132,6 +132,9 @@ class Meter:
         booked = (self.amount, self.seconds)
         self.amount = self.seconds = 0.0
         return booked
+
+    def stands(self, now_s: float) -> bool:
+        return now_s - self.read_at_s <= self.fresh_s
 
     def was_down_longer(self, by_s: float) -> None:
         if self._downtime_unknown and self.seconds:
@@ -184,12 +187,12 @@ class Amounts:
                 longest_s = max(offer[1] for _, offer in made)
                 chosen, booked[name] = next(pair for pair in made if pair[1][1] >= 0.5 * longest_s)
                 for meter, offer in offers:
-                    if meter is not chosen and (not offer or end_s - meter.read_at_s > meter.fresh_s):
+                    if meter is not chosen and (not offer or not meter.stands(end_s)):
                         meter.give_up_count()
             for meter in meters:
                 if meter.problem:
                     flags.add(f"{meter.problem}:{name}")
-                elif name not in booked and name != "distance_nm":
+                elif name not in booked and name != "distance_nm" and not any(m.stands(end_s) for m in meters):
                     flags.add(f"stale:{name}")
                 meter.problem = None
         for whole, parts in self._parts.items():
@@ -218,7 +221,7 @@ class Amounts:
         live: dict[str, tuple[float, float]] = {}
         for name, meters in self._by_name.items():
             read = [meter for meter in meters if meter.per_h is not None]
-            fresh = [meter for meter in read if now_s - meter.read_at_s <= meter.fresh_s]
+            fresh = [meter for meter in read if meter.stands(now_s)]
             for meter in (fresh or read)[:1]:
                 live[name] = (meter.per_h or 0.0, meter.read_at_s)
         for whole, parts in self._parts.items():

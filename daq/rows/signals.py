@@ -114,10 +114,13 @@ class Signals:
         if signal.feed is feed:
             signal.until_s = -inf  # the next best sensor may step in at once
 
-    def close(self, flags: set[str]) -> dict[str, float]:
+    def close(self, end_s: float, flags: set[str]) -> dict[str, float]:
         values: dict[str, float] = {}
         for name, signal in self.by_name.items():
-            if signal.problem in ("range", "frozen") or not signal.count:
+            stands = not signal.count and end_s <= signal.until_s  # a slow source, between two readings
+            if stands and name not in ("lat_deg", "lon_deg"):
+                values[name] = signal.value % 360 if signal.circular else signal.value
+            if signal.problem in ("range", "frozen") or not (signal.count or stands):
                 flags.add(f"{signal.problem or 'stale'}:{name}")
             signal.problem = None
             if signal.count:

@@ -56,7 +56,8 @@ class Ship(Timebase):
         for _ in range(seconds):
             inbox, moment = self.logger.station.inbox, time.gmtime(self.true_s + (gps_error_s or 0))
             if gps_error_s is not None:
-                fix = f"A,5130.000,N,003{self.true_s % 3000 / 100:06.3f},E,12.0,90.0"
+                degrees, minutes = divmod(180 + (self.true_s - NOON_S) * 12 / 3600 / 0.6225, 60)  # cos 51.5
+                fix = f"A,5130.000,N,{degrees:03.0f}{minutes:07.4f},E,12.0,90.0"
                 inbox.append(
                     (
                         self.monotonic_s(),

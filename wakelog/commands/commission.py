@@ -15,8 +15,8 @@ from daq.files import read_bytes
 from wakelog.commands.context import Context, printable, say
 
 if TYPE_CHECKING:
+    from daq.acquire.station import Station
     from wakelog.network import Connection
-    from wakelog.profile import Profile
 
 
 class RegisterTable(StrEnum):
@@ -53,6 +53,9 @@ def check(
     ] = 0,
 ) -> None:
     """Check the profile, and list what each missing figure or sensor would add."""
+    from daq.acquire.station import Station
+    from daq.timebase import Timebase
+
     context: Context = ctx.obj
     if context.profile_path and re.search(rb"(?m)^\s*\[shore\]", read_bytes(context.profile_path, 1 << 20)):
         return _check_office(context.profile_path)
@@ -62,14 +65,15 @@ def check(
 
         new_client(profile.uplink, "check")  # reads the certificates and the password
         check_own_certificate(profile.uplink, profile.ship.imo)
+    station = Station(profile, Timebase.of(context.data), lambda _: None)  # loads libraries, and reads certificates
     sources = f"{len(profile.sources)} source{'s' * (len(profile.sources) != 1)}"
     print(printable(f"{context.profile_path} is valid: {profile.ship.name}, {sources}."))
     channels = {item.channel for source in profile.sources for item in source.inputs}
-    if any(source.protocol == "nmea" for source in profile.sources):
+    if any(source.protocol in ("nmea", "signalk", "folder") for source in profile.sources):
         channels |= {"sog_kn", "stw_kn", "rel_wind_speed_ms"}  # only listening can tell
     healthy = True
     if listen and profile.sources:
-        heard, healthy = _listen(profile, context, listen)
+        heard, healthy = _listen(station, context, listen)
         channels = heard | {item.channel for source in profile.sources for item in source.inputs}
     if listen and profile.uplink:
         _try_broker(profile.uplink)
@@ -105,17 +109,15 @@ def _try_broker(settings: "Connection") -> None:
         hang_up(client)
 
 
-def _listen(profile: "Profile", context: Context, listen_s: float) -> tuple[set[str], bool]:
-    from daq.acquire.station import Station
+def _listen(station: "Station", context: Context, listen_s: float) -> tuple[set[str], bool]:
+    from daq.channels import rate_name
     from daq.live import read_live
-    from daq.timebase import Timebase
 
     live, counts = read_live(context.data), {}
     if live and live["running"]:
         say("The logger is running and holds the ports, so these are its values.")
         sources, values = live["sources"], live["values"]
     else:
-        station = Station(profile, Timebase.of(context.data), lambda _: None)
         station.sources()
         station.start()
         until_s = time.monotonic() + listen_s
@@ -143,29 +145,59 @@ def _listen(profile: "Profile", context: Context, listen_s: float) -> tuple[set[
         for name, live_value in values.items():
             if live_value["source"] == source["name"]:
                 print(f"  {name:<28}{live_value['value']:>14,.3f}{'  stale' * live_value['stale']}")
+        origin = station.origins.get(source["name"])
+        counted = {name for name, _ in counts.get(source["name"], ())}
+        for name in dict.fromkeys(item.channel for item in origin.source.inputs) if origin else ():
+            if name not in counted and name not in values and rate_name(name) not in values:
+                print(f"  {name:<28}{'no value':>14}")
     if wholes := {name: value for name, value in values.items() if value["source"] is None}:
         print("\nfor the whole ship:", *(f"  {name:<28}{v['value']:>14,.3f}" for name, v in wholes.items()), sep="\n")
     return {name.replace("_kg_h", "_kg") for name in values}, all(source["state"] == "ok" for source in sources)
 
 
 def probe(
-    url: Annotated[str, typer.Argument(help="Such as serial:///dev/ttyUSB0 or tcp://HOST:PORT.")],
+    url: Annotated[str, typer.Argument(help="Such as serial:///dev/ttyUSB0, tcp://HOST:PORT or opc.tcp://HOST.")],
     address: Annotated[int | None, typer.Option(min=0, max=65535, help="Read this Modbus register instead.")] = None,
     device_id: Annotated[int, typer.Option(min=0, max=255)] = 1,
     table: RegisterTable = RegisterTable.holding,
-    listen: Annotated[float, typer.Option(metavar="S", min=0.1, max=600, help="Seconds at each baud rate.")] = 2.5,
+    listen: Annotated[float, typer.Option(metavar="S", min=0.1, max=600, help="Seconds, at each baud rate.")] = 2.5,
+    protocol: Annotated[str | None, typer.Option(help="Where the url does not say: lines or modbus-server.")] = None,
+    under: Annotated[str | None, typer.Option(help="Only this OPC UA node, MQTT topic or Signal K path.")] = None,
+    replies_as: Annotated[int | None, typer.Option(min=0, max=255, help="The id in a Modbus device's replies.")] = None,
+    username: str | None = None,
+    password_file: Path | None = None,
+    token_file: Path | None = None,
+    ca_file: Path | None = None,
+    cert_file: Path | None = None,
+    key_file: Path | None = None,
+    server_cert_file: Annotated[Path | None, typer.Option(help="OPC UA's. It is saved here if it is absent.")] = None,
 ) -> None:
-    """Find a port's baud rate and sentences, or show a register in every type and byte order."""
+    """Show what is at an address: baud rate and sentences, a register in every type, or nodes, topics and paths."""
     from daq.address import parse_address
-    from daq.probe import probe_nmea, probe_register
+    from daq.drivers.base import Question, module_of
+    from daq.settings import PROTOCOLS, Access
 
     try:
         place = parse_address(url if "://" in url else f"serial://{quote(str(Path(url).absolute()))}")
     except ValueError as error:
         raise InputError(str(error)) from None
+    fitting = [name for name, known in PROTOCOLS.items() if place.scheme in known.schemes.split()]
+    protocol = protocol or (fitting[0] if address is None else "modbus")
+    if protocol not in fitting:
+        raise InputError(f"{url}: is not an address for {protocol}. With it, --protocol is {' or '.join(fitting)}.")
+    access = Access(
+        username=username,
+        password_file=password_file,
+        token_file=token_file,
+        ca_file=ca_file,
+        cert_file=cert_file,
+        key_file=key_file,
+        server_cert_file=server_cert_file,
+    )
+    question = Question(place, access, listen, device_id, replies_as, table, address, under)
     try:
-        for line in probe_nmea(place, listen) if address is None else probe_register(place, device_id, table, address):
-            print(printable(line))
+        for line in module_of(protocol).probe(question):
+            print(printable(line.replace("\n", " ")))
     except (OSError, InputError) as error:
         raise InputError(f"{url}: {getattr(error, 'strerror', None) or error}") from None
 
