@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -41,6 +42,14 @@ def _checked_protocol(name: str) -> str:
 def _checked_network(text: str) -> str:
     ipaddress.ip_network(text, strict=False)
     return text
+
+
+def _checked_pattern(pattern: str) -> str:
+    if not re.fullmatch(r"(\*\*/)?[^/\[\]]+(/[^/\[\]]+)*", pattern) or re.search(
+        r"\.\.|\*\*|(^|/)\.(/|$)", pattern.removeprefix("**/")
+    ):
+        raise ValueError(f'{pattern!r} is not a pattern within the folder, such as "*.csv" or "**/ME_*.xlsx".')
+    return pattern
 
 
 def _divides_hour(period_s: int) -> int:
@@ -262,7 +271,7 @@ PROTOCOLS = {
         "mqtt mqtts", f"tags every_s hold_s max_age_s {_LOGIN} ca_file", "topic path id quality_path good time_path"
     ),
     "signalk": Protocol("ws wss", "tags every_s ignore token_file ca_file", "path sender"),
-    "folder": Protocol("file", "every_s map files"),
+    "folder": Protocol("file", "map files settle_s"),
 }
 _OF_EVERY_SOURCE = {"name", "protocol", "url", "priority", "stale_s", "frozen_s", "check_fixes"}
 
@@ -272,7 +281,7 @@ class Source(Access):
     protocol: Annotated[str, Lower, AfterValidator(_checked_protocol)]
     url: Annotated[str, AfterValidator(_checked_url)]
     priority: int = 1  # lower wins; among equals, the earlier source
-    stale_s: float = Field(30, gt=0, le=3600)
+    stale_s: float = Field(30, gt=0)
     frozen_s: float = Field(3600, ge=0)
     check_fixes: bool = True
     checksum: Literal["required", "optional"] = "required"
@@ -293,11 +302,18 @@ class Source(Access):
     hold_s: float = Field(0, ge=0, le=86400)
     max_age_s: float = Field(120, ge=0)
     map: File | None = None
-    files: list[str] = Field(default_factory=lambda: ["*.csv", "*.tsv", "*.xlsx"])
+    files: list[Annotated[str, AfterValidator(_checked_pattern)]] = Field(
+        default_factory=lambda: ["*.csv", "*.tsv", "*.xlsx"]
+    )
+    settle_s: float = Field(600, gt=0, le=86400)
 
     @property
     def address(self) -> Address:
         return parse_address(self.url)
+
+    @property
+    def is_live(self) -> bool:
+        return self.protocol != "folder"
 
     @property
     def line(self) -> Any:
@@ -314,7 +330,9 @@ class Source(Access):
 
     @property
     def fresh_s(self) -> float:
-        """How long a value from this source stands."""
+        """How long a value from this source stands, or a folder may go with no new file."""
+        if not self.is_live and "stale_s" not in self.model_fields_set:
+            return inf
         return max(self.stale_s, 3 * self.every_s)
 
     @field_validator("registers", mode="before")
@@ -335,6 +353,8 @@ class Source(Access):
             self._check_modbus(scheme)
         elif self.registers:
             raise ValueError('registers need protocol = "modbus".')
+        if self.is_live and self.stale_s > 3600:
+            raise ValueError("stale_s is at most 3600.")
         if scheme in ("mqtt", "ws") and (self.ca_file or self.cert_file):
             raise ValueError(f"certificates need a url that starts with {scheme}s://.")
         if (self.password_file and not self.username) or (self.key_file and not self.cert_file):

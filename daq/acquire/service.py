@@ -49,7 +49,8 @@ class Logger:
         self._keeper = Keeper(data / "log")
         cap_bytes = int(settings.log.raw_capture_mb * 1e6)
         self._capture = Capture(data / "raw", cap_bytes) if cap_bytes else None
-        importer = Importer(data, import_command) if import_command else None
+        period_s = settings.log.period_s if any(source.is_live for source in settings.sources) else None
+        importer = Importer(data, import_command, period_s) if import_command else None
         self.station = Station(settings, timebase, self._keeper.take, self._capture, importer)
         self._saved_at_s = self._shown_at_s = 0.0
         self._resume(read_json(self._checkpoint_path))

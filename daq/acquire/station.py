@@ -36,9 +36,8 @@ class Station:
         own = settings.own_channels
         self.timebase, self._capture = timebase, capture
         self.origins = {s.name: Origin(s, order, own) for order, s in enumerate(settings.sources)}
-        self.builder = RowBuilder(
-            settings.log.period_s, list(self.origins.values()), emit, own, max(5.0, 2 * timebase.speed)
-        )
+        live = [origin for origin in self.origins.values() if origin.source.is_live]
+        self.builder = RowBuilder(settings.log.period_s, live, emit, own, max(5.0, 2 * timebase.speed))
         self.now_s = timebase.monotonic_s()
         self.clock = Clock(timebase.wall_s() - self.now_s, speed=timebase.speed)
         self.not_before_s = 0.0  # a PC clock earlier than this is known to be wrong
@@ -152,7 +151,9 @@ class Station:
             state, problem = "ok", health.problem or origin.problem
             if not health.connected:
                 state = "absent"
-            elif age_s > origin.source.fresh_s and origin.source.protocol != "folder":
+            elif health.state:
+                state = health.state
+            elif age_s > origin.source.fresh_s:
                 state = "silent"
                 if decoder and decoder.placeholders and good[name] > before[name]:
                     state, problem = "unused", "its fixes are placeholders: is a receiver connected to it?"

@@ -46,6 +46,7 @@ class Importer:
 
     data: Path
     command: list[str]  # wakelog import, with this ship's profile and data folder
+    period_s: int | None  # of the logger's own rows, if it writes any
 
 
 @dataclass
@@ -84,6 +85,7 @@ def at_baud(address: Address) -> str:
 @dataclass
 class Health:
     connected: bool = False
+    state: str | None = None  # where the driver knows better than the station
     errors: int = 0
     deliveries: int = 0
     bytes: int = 0

@@ -153,16 +153,9 @@ class RowBuilder:
         self._signals.add_wholes(fresh)
         for name in fresh.keys() - live.keys():
             live[name] = {"value": fresh[name], "age_s": 0.0, "stale": False, "source": None}
-        fresh_s = max(origin.source.fresh_s for origin in self._origins)
-        for name, (per_h, at_s) in self._amounts.live_per_h(now_s).items():
+        for name, (per_h, at_s, stands) in self._amounts.live_per_h(now_s).items():
             if name != "distance_nm":
-                age_s = now_s - at_s
-                live[rate_name(name)] = {
-                    "value": per_h,
-                    "age_s": age_s,
-                    "stale": age_s > fresh_s,
-                    "source": None,
-                }
+                live[rate_name(name)] = {"value": per_h, "age_s": now_s - at_s, "stale": not stands, "source": None}
         return live
 
     def state(self) -> dict[str, Any]:

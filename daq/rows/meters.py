@@ -216,15 +216,16 @@ class Amounts:
             return _over_shared_time(ready)  # a supply with no return for the same time is no consumption
         return sum(part_sign(part) * ready[part][0] for part in parts), max(ready.values())[1]
 
-    def live_per_h(self, now_s: float) -> dict[str, tuple[float, float]]:
-        """Each channel's latest rate, and when it was read."""
-        live: dict[str, tuple[float, float]] = {}
+    def live_per_h(self, now_s: float) -> dict[str, tuple[float, float, bool]]:
+        """Each channel's latest rate, when it was read, and whether it still stands."""
+        live: dict[str, tuple[float, float, bool]] = {}
         for name, meters in self._by_name.items():
             read = [meter for meter in meters if meter.per_h is not None]
             fresh = [meter for meter in read if meter.stands(now_s)]
             for meter in (fresh or read)[:1]:
-                live[name] = (meter.per_h or 0.0, meter.read_at_s)
+                live[name] = (meter.per_h or 0.0, meter.read_at_s, bool(fresh))
         for whole, parts in self._parts.items():
             if all(part in live for part in parts):
-                live[whole] = (sum(part_sign(p) * live[p][0] for p in parts), min(live[p][1] for p in parts))
+                per_h = sum(part_sign(part) * live[part][0] for part in parts)
+                live[whole] = (per_h, min(live[p][1] for p in parts), all(live[p][2] for p in parts))
         return live
