@@ -203,13 +203,14 @@ def false_fixes(records: Iterable[tuple[float, float, float, float, float]]) -> 
     A record is (time_s, lat_deg, lon_deg, stw_kn, heading_deg), with NaN for what is missing. The speed and the
     heading stand for the time since the record before, if that is ten minutes or less.
     """
-    track, run, last_s = Track(), Run(), None
+    track, run, last_s, span_s = Track(), Run(), None, 0.0
     verdicts = []
     for time_s, lat_deg, lon_deg, stw_kn, heading_deg in records:
-        span_s, last_s = 0.0 if last_s is None else time_s - last_s, time_s
+        usual_s, span_s, last_s = span_s, 0.0 if last_s is None else time_s - last_s, time_s
         if isfinite(stw_kn) and 0 < span_s <= _LOGGER_OFF_S:
             run = reckon(run, span_s, stw_kn, heading_deg if isfinite(heading_deg) else None)
-        track.was_off(span_s)
+        if span_s > 3 * usual_s:
+            track.was_off(span_s)
         given = isfinite(lat_deg + lon_deg)
         verdicts.append(
             given and (is_placeholder(lat_deg, lon_deg) or not track.accepts(Fix(time_s, lat_deg, lon_deg, run)))

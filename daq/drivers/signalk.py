@@ -66,7 +66,9 @@ def updates(delta: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def standard_numbers(values: dict[str, Any]) -> dict[str, float | None]:
-    numbers = {UTC: time_s(values[_TIME])} if _TIME in values else {}
+    # For a receiver with no fix, the server puts in its own clock's time.
+    timed = _TIME in values and values.get("navigation.position.latitude", 0) is not None
+    numbers = {UTC: time_s(values[_TIME])} if timed else {}
     for path in (path for path in values if path in _PATHS):
         (name, unit), raw = _PATHS[path], as_number(values[path])
         if raw is not None and unit in _FACTORS:

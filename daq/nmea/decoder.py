@@ -30,6 +30,7 @@ class Decoder:
         self._required = self._source.checksum == "required" if checksum_required is None else checksum_required
         self.routes: dict[bytes, Route] = {}
         self.bad = self.placeholders = 0
+        self._placeholders = {kind: Placeholders() for kind in OF_RECEIVERS}
         self._after_placeholder = False
 
     @property
@@ -40,9 +41,8 @@ class Decoder:
         """Learn the placeholders among a recording's first lines, so that not even the first of them is used."""
         for line in lines:
             self.decode(line)
-        for route in self.routes.values():
-            route.count, route.placeholders = 0, route.placeholders and Placeholders(route.placeholders.known)
-        self.bad = self.placeholders = 0
+        self._placeholders = {kind: Placeholders(seen.known) for kind, seen in self._placeholders.items()}
+        self.routes, self.bad, self.placeholders, self._after_placeholder = {}, 0, 0, False
 
     def decode(self, line: bytes) -> tuple[Feed, Readings] | None:
         """None for a damaged line, and for a sound one that holds nothing of ours."""
@@ -97,7 +97,7 @@ class Decoder:
             read = self._with_mapped(read, mapped)
         talker = address[:2] + sender if mapped or kind in OF_RECEIVERS else None
         feed = self._origin.feed(standard.rank if standard and not mapped else 0, key, talker)
-        route = Route(feed, read, standard.fields if standard else 0, Placeholders() if kind in OF_RECEIVERS else None)
+        route = Route(feed, read, standard.fields if standard else 0, self._placeholders.get(kind))
         if len(self.routes) >= _MAX_ROUTES:
             del self.routes[min(self.routes, key=lambda known: self.routes[known].count)]
         self.routes[key] = route

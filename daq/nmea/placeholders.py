@@ -27,7 +27,9 @@ class Placeholders:
             return True
         if readings == self._last:
             self._repeats += 1
-            return self._repeats > _STUCK and not dict(readings).get("sog_kn")
+            if self._repeats > _STUCK and not dict(readings).get("sog_kn"):  # with way on, it is a frozen receiver
+                self.known.append(readings)
+            return readings in self.known
         if not self._last or _apart_s(readings[0][1], self._last[0][1]) > _IN_SEQUENCE_S:
             if readings in self._leaps:
                 self.known.append(readings)

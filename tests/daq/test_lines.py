@@ -18,7 +18,7 @@ from daq.payloads import Values
 from daq.settings import Instruments
 from daq.toml import load
 from simulator.instruments import Terminal
-from tests.daq.sources import connected, counted_kg, problem, profile, repeating, standing
+from tests.daq.sources import connected, counted_kg, problem, profile, repeating
 from tests.daq.test_drivers import station_of
 from tests.support import ROOT, sentence, until, wakelog
 from wakelog.profile import Profile

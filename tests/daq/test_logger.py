@@ -181,7 +181,7 @@ def test_raw_capture_keeps_its_cap_and_replays_to_the_same_rows(tmp_path):
         'register = [{channel = "me_fuel_kg", address = 0, counter = true}]'
     )
     wakelog("-c", profile, "replay", *ship.data.glob("raw/*"), "--data", tmp_path / "again")
-    for name in ("time_utc", "me_fuel_kg", "distance_nm", "lon_deg"):
-        assert [row[name] for row in log_rows(tmp_path / "again")[1:3]] == [row[name] for row in ship.rows()[1:3]]
+    for name in ("time_utc", "me_fuel_kg", "distance_nm", "lon_deg"):  # the first row too, which waited for the time
+        assert [row[name] for row in log_rows(tmp_path / "again")[:3]] == [row[name] for row in ship.rows()[:3]]
     ship.start().sail(2000).logger.close()
     assert sum(path.stat().st_size for path in ship.data.glob("raw/*")) <= 0.2e6

@@ -152,3 +152,21 @@ def test_a_supply_is_not_consumption_while_its_return_is_unknown():
     registers = ['channel = "me_fuel_kg.supply", counter = true', 'channel = "me_fuel_kg.return", counter = true']
     rows = rows_from(registers, lambda s: [1000 + 3 * s, 1000 + 2 * s if s >= 3600 else None], 4500)
     assert fuel(rows) == approx(900, abs=5)
+
+
+def test_a_slow_source_is_not_stale_between_its_readings_but_is_when_they_stop():
+    text = """[[source]]
+        name = "m"
+        protocol = "modbus"
+        url = "tcp://127.0.0.1:1"
+        every_s = 600
+        register = [{channel = "draft_aft_m", address = 0}, {channel = "me_fuel_kg", address = 1, counter = true}]"""
+    origin, rows = Origin(Instruments.model_validate(tomllib.loads(text)).sources[0], 0), []
+    builder = RowBuilder(300, [origin], rows.append)
+    for second in range(10, 4500, 10):
+        if second in (10, 610, 1210):
+            builder.add(second, second, origin.feed(), readings(origin, {Request("holding", 0, 2): [9, second]}))
+        builder.add(second, second, origin.feed(0, b"other"), [("depth_m", 40)])
+    assert [(row.values.get("draft_aft_m"), row.flags) for row in rows[:10]] == [(9, set())] * 10
+    assert "draft_aft_m" not in rows[10].values and rows[10].flags == {"stale:draft_aft_m", "stale:me_fuel_kg"}
+    assert fuel(rows) == 1200

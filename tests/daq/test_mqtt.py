@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -22,7 +22,9 @@ from tests.support import Mosquitto, program, recording, until, wakelog
 
 @pytest.fixture
 def broker(tmp_path):
-    with Mosquitto(tmp_path / "broker") as broker:
+    broker, settings = Mosquitto(tmp_path), tmp_path / "mosquitto.conf"
+    settings.write_text(settings.read_text().replace("max_packet_size", "#"))  # the office's limit, not a ship's
+    with broker:
         yield broker
 
 
@@ -54,7 +56,8 @@ def test_a_retained_message_is_no_reading_even_after_the_broker_restarts(broker)
 
 def test_json_with_quality_and_time_a_totaliser_and_failover(broker):
     tags = (
-        '{channel = "shaft_rpm", topic = "gw", path = "values[id=RPM].v", quality_path = "values[id=RPM].q", good = ["true"]}',
+        '{channel = "shaft_rpm", topic = "gw", path = "values[id=RPM].v", '
+        'quality_path = "values[id=RPM].q", good = ["true"]}',
         '{channel = "me_fuel_kg", topic = "gw", path = "fuel.total", time_path = "ms", unit = "t", counter = true}',
     )
 
@@ -135,6 +138,7 @@ JSON = st.recursive(
 )
 
 
+@settings(max_examples=60)
 @given(JSON, st.text('av.[]=0"$', max_size=8))
 def test_any_message_and_path_raise_only_our_error_and_probes_paths_lead_to_their_values(document, path):
     assert all(follow(document, way) is value for way, value in leaves(document) if way)

@@ -86,7 +86,7 @@ def test_both_kinds_of_nmea_in_our_units_the_time_and_a_lost_fix(server):
         until(lambda: standing(station).keys() >= expected.keys())
         assert {name: standing(station)[name] for name in expected} == approx(expected, abs=1e-3)
         until(lambda: station.work() or abs(station.clock.utc_s(station.now_s) - 1768478400) < 300)
-        say("GPGGA,120041,5130.001,N,00300.000,W,0,00,,,M,,M,,")
+        say("GPGGA,120041,5130.001,N,00300.000,W,0,00,99.9,0,M,0,M,,")
         until(lambda: "lat_deg" not in standing(station))
     with station_of(signalk(url)) as station:  # the server has all of those in its cache
         connected(station)
