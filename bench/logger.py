@@ -12,8 +12,9 @@ import psutil
 import pynmea2
 
 from bench import report
+from daq.live import read_live
 from simulator.instruments import Terminal
-from tests.support import COMMAND, START_S, log_rows, sentence, until
+from tests.support import COMMAND, START_S, free_port, log_rows, sentence, until
 from tests.wakelog.test_services import live_ship
 
 TYPED_FIELDS = {
@@ -140,12 +141,31 @@ def memory(folder):
     report(
         "logger's memory after a simulated day, and a week",
         "{:.1f}, {:.1f} MiB".format(*sizes),
-        "<= 45, flat",
-        sizes[1] <= min(45, sizes[0] + 1),
+        "< 42, flat",
+        sizes[1] < min(42, sizes[0] + 1),
     )
 
 
-def run(parts=(replay, table, processor, memory)):
+def memory_by_driver(folder):
+    """With its libraries loaded, and nothing at the other end."""
+    tag = 'tag = [{{channel = "depth_m", {}}}]'.format
+    for protocol, url, keys in (
+        ("nmea", "tcp://127.0.0.1", ""),
+        ("mqtt", "mqtt://127.0.0.1", tag('topic = "depth"')),
+        ("signalk", "ws://127.0.0.1", ""),
+        ("opcua", "opc.tcp://127.0.0.1", tag('node = "i=1"')),
+    ):
+        data = folder / protocol
+        data.mkdir()
+        source = f'name = "a"\nprotocol = "{protocol}"\nurl = "{url}:{free_port()}"\n{keys}'
+        (data / "profile.toml").write_text(f'[ship]\nname = "S"\n[[source]]\n{source}')
+        with psutil.Popen([*COMMAND, "acquire", "--data", data], stderr=subprocess.DEVNULL) as logger:
+            until(lambda data=data: any(s["errors"] for s in (read_live(data) or {}).get("sources", ())))
+            report(f"logger's memory with one idle {protocol} source", f"{logger.memory_info().rss / 2**20:.1f} MiB")
+            logger.terminate()
+
+
+def run(parts=(replay, table, processor, memory, memory_by_driver)):
     for part in parts:
         with TemporaryDirectory() as folder:
             part(Path(folder))
