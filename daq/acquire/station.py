@@ -94,7 +94,7 @@ class Station:
                 if self.on_clock_known:
                     self._early.append((self.now_s, feed, found))
                 else:
-                    self.builder.add_screened(self.now_s + self.shift_s, self._utc_s(), feed, found)
+                    self.builder.add(self.now_s + self.shift_s, self._utc_s(), feed, found, screened=True)
         self.now_s = max(self.now_s, until_s)
         if wall_s >= self.not_before_s:
             self.clock.follow_pc(self.now_s, wall_s + self.now_s - until_s)

@@ -1,30 +1,24 @@
-"""Answers a Modbus master that writes its values to us. It speaks only when spoken to.
-
-pymodbus builds and parses the frames. Its server is not used: it does not say which registers came in one
-request or from whom, and does not reopen a serial port.
-"""
+"""Answers a Modbus master that writes its values to us. It speaks only when spoken to."""
 
 import ipaddress
 import select
 import socket
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
-
 from daq.address import Address
 from daq.links import SerialLink
+from daq.modbus import frames
 from daq.modbus.bus import DEFAULT_BAUD
 from daq.modbus.registers import Request
 
 _MAX_CONNECTIONS = 8  # a master that reboots leaves its old one open, so the longest silent gives way
-_MAX_BUFFER_BYTES = 1024
+_ADAPTER_S = 0.02  # a USB adapter holds bytes for 16 ms
 _WRITES = {5: "coil", 15: "coil", 6: "holding", 16: "holding"}
 _READS = {1: "coil", 3: "holding"}
 _ILLEGAL_FUNCTION, _ILLEGAL_VALUE, _NOT_THERE = 1, 3, 11
-_DECODER = DecodePDU(is_server=True)
 
 
 class Written(NamedTuple):
@@ -41,6 +35,7 @@ class Server:
         self._is_ours = is_ours
         self._memory: dict[tuple[int, str], dict[int, int]] = {}  # for masters that read back what they wrote
         self._buffer = b""
+        self._silence_s = max(3.5 * 11 / (address.baud or DEFAULT_BAUD), 0.00175)  # between RTU frames
         self._peers: dict[socket.socket, tuple[str, bytes]] = {}  # address, and what is left over; latest last
         self._port: SerialLink | socket.socket
         if address.is_serial:
@@ -65,16 +60,24 @@ class Server:
     def _serve_rtu(self, port: SerialLink, timeout_s: float) -> Iterator[Written]:
         came = b"".join(data for _, data in port.read(timeout_s))
         self.heard_bytes += len(came)
-        self._buffer = (self._buffer + came)[-_MAX_BUFFER_BYTES:] if came else b""
-        while found := _rtu_request(self._buffer):
+        self._buffer = (self._buffer + came)[-frames.MAX_BUFFER_BYTES :] if came else b""
+        while found := frames.split_rtu_request(self._buffer):
             device_id, body, self._buffer = found
             written, reply = self._answer(device_id, None, body)
             if reply:
-                frame = FramerRTU(_DECODER).encode(reply, device_id, 0)
+                frame = frames.rtu_frame(device_id, reply)
+                time.sleep(self._silence_s)
                 port.write(frame)
                 # The reply to a single write is the request over again, so an adapter's echo would never end.
-                self._buffer = (self._buffer + b"".join(data for _, data in port.read(0.02))).removeprefix(frame)
+                self._buffer += self._without_echo(port, frame)
             yield from written
+
+    def _without_echo(self, port: SerialLink, frame: bytes) -> bytes:
+        """What comes while our reply is on the wire, and through the adapter."""
+        came, until_s = b"", time.monotonic() + _ADAPTER_S + len(frame) * self._silence_s / 3.5
+        while len(came) < len(frame) and frame.startswith(came) and (left_s := until_s - time.monotonic()) > 0:
+            came += b"".join(data for _, data in port.read(left_s))
+        return came.removeprefix(frame)
 
     def _serve_tcp(self, listener: socket.socket, timeout_s: float) -> Iterator[Written]:
         for ready in select.select([*self._peers, listener], [], [], timeout_s)[0]:
@@ -90,19 +93,14 @@ class Server:
                     raise ConnectionError
                 self.heard_bytes += len(data)
                 buffer += data
-                while (frame := FramerSocket(_DECODER).decode(buffer))[0]:
-                    used, device_id, transaction, body = frame
-                    buffer = buffer[used:]
-                    if not body:
-                        raise ConnectionError
+                while found := frames.split_tcp(buffer):
+                    transaction, device_id, body, buffer = found
                     written, reply = self._answer(device_id, host, body)
                     yield from written
                     reply = reply or bytes([body[0] | 0x80, _NOT_THERE])
-                    ready.sendall(FramerSocket(_DECODER).encode(reply, device_id, transaction))
-                if len(buffer) > _MAX_BUFFER_BYTES:
-                    raise ConnectionError
+                    ready.sendall(frames.tcp_frame(device_id, reply, transaction))
                 self._peers[ready] = (host, buffer)
-            except OSError:  # it has gone, does not speak Modbus, or does not read our replies
+            except (OSError, ValueError):  # it has gone, does not speak Modbus, or does not read our replies
                 ready.close()
         for peer in list(self._peers)[:-_MAX_CONNECTIONS]:
             del self._peers[peer]
@@ -116,14 +114,15 @@ class Server:
             return [Written(device_id, request, None)] * (code in _WRITES), None
         if not request.table:
             return [], bytes([code | 0x80, _ILLEGAL_FUNCTION])
-        size = 2 * count if request.table == "holding" else (count + 7) // 8
+        size = frames.size_bytes(request.table, count)
         whole = len(body) == 6 + size and body[5] == size if code in (15, 16) else len(body) == 5
-        pdu = _DECODER.decode(body) if whole and 0 < size <= 250 and address + count <= 65536 else None
-        if pdu is None or (code == 5 and body[3:] not in (b"\0\0", b"\xff\0")):
+        if not (whole and 0 < size <= 250 and address + count <= 65536) or (
+            code == 5 and body[3:] not in (b"\0\0", b"\xff\0")
+        ):
             return [], bytes([code | 0x80, _ILLEGAL_VALUE])
         memory, span = self._memory.setdefault((device_id, request.table), {}), range(address, address + count)
         if code in _WRITES:
-            words = list(pdu.registers) if request.table == "holding" else [int(bit) for bit in pdu.bits[:count]]
+            words = frames.words_of(request.table, body[3:] if code in (5, 6) else body[6:], count)
             memory.update(zip(span, words, strict=True))
             return [Written(device_id, request, words)], body[:5]
         if request.table == "holding":
@@ -131,18 +130,6 @@ class Server:
         else:
             data = sum(memory.get(at, 0) << place for place, at in enumerate(span)).to_bytes(size, "little")
         return [], bytes([code, size]) + data
-
-
-def _rtu_request(data: bytes) -> tuple[int, bytes, bytes] | None:
-    """The first sound request's device and body, and what follows it. Skips noise and other devices' replies."""
-    for start in range(len(data) - 7):
-        code = data[start + 1]
-        end = start + (7 + data[start + 6] if code in (15, 16) else 6)
-        check = data[end : end + 2]
-        whole = (code in (15, 16) or 1 <= code <= 6) and len(check) == 2
-        if whole and FramerRTU.check_CRC(data[start:end], int.from_bytes(check)):
-            return data[start], data[start + 1 : end], data[end + 2 :]
-    return None
 
 
 def is_allowed(host: str | None, networks: list[str]) -> bool:

@@ -47,30 +47,28 @@ class RowBuilder:
             if name not in metered:
                 self._signals.signal(name)
 
-    def add(self, now_s: float, utc_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> None:
+    def add(
+        self, now_s: float, utc_s: float, feed: Feed, readings: list[tuple[str, Any]], screened: bool = False
+    ) -> None:
         if not self._start_s <= utc_s < self._end_s:
             self.advance(now_s, utc_s)
-        self.add_screened(now_s, utc_s, feed, self.screen(now_s, feed, readings))
+        if not screened and (feed.talker is not None or now_s - self._heard_at_s > self._period_s):
+            readings = self.screen(now_s, feed, readings)
+        origin = feed.origin
+        silence_s = now_s - origin.heard_at_s
+        if silence_s <= feed.fresh_s:
+            origin.heard_s += silence_s
+        origin.heard_at_s = self._heard_at_s = now_s
+        self._signals.add(now_s, feed, readings)
 
     def screen(self, now_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
         """Less what a lying or frozen receiver says. The live clock takes its stamps from what is left."""
         if now_s - self._heard_at_s > self._period_s:
             self._receivers.was_off(now_s - self._heard_at_s)
-        self._heard_at_s = now_s
         if feed.talker is None:
             return readings
         readings = self._receivers.screen(now_s, feed, readings)
         return self._derived.without_frozen_fix(feed, readings) if feed.origin.frozen_fix else readings
-
-    def add_screened(self, now_s: float, utc_s: float, feed: Feed, readings: list[tuple[str, Any]]) -> None:
-        if not self._start_s <= utc_s < self._end_s:
-            self.advance(now_s, utc_s)
-        origin = feed.origin
-        silence_s = now_s - origin.heard_at_s
-        if silence_s <= feed.fresh_s:
-            origin.heard_s += silence_s
-        origin.heard_at_s = now_s
-        self._signals.add(now_s, feed, readings)
 
     def advance(self, now_s: float, utc_s: float) -> None:
         """Let time pass, which closes the open row once its end is reached."""

@@ -19,7 +19,7 @@ from daq.settings import Instruments
 from daq.toml import load
 from simulator.instruments import Terminal
 from tests.daq.sources import connected, counted_kg, problem, profile, repeating
-from tests.daq.test_drivers import station_of
+from tests.daq.test_drivers import modbus, station_of
 from tests.support import ROOT, sentence, until, wakelog
 from wakelog.profile import Profile
 
@@ -126,7 +126,10 @@ def test_the_example_has_every_protocol_and_is_valid_with_every_key_switched_on(
 
 def test_a_logger_loads_only_what_its_sources_use(tmp_path):
     path = profile(
-        tmp_path, HEAD.format("nmea", "udp://127.0.0.1:1") + HEAD.format("folder", "file:///a").replace('"a"', '"b"')
+        tmp_path,
+        HEAD.format("nmea", "udp://127.0.0.1:1")
+        + HEAD.format("folder", "file:///a").replace('"a"', '"b"')
+        + modbus("tcp://127.0.0.1:1", 1, '{channel = "depth_m", address = 0}'),
     )
     script = (
         "import sys, pathlib, wakelog.cli, wakelog.profile, daq.toml, daq.timebase, daq.acquire.service as service\n"
@@ -136,4 +139,4 @@ def test_a_logger_loads_only_what_its_sources_use(tmp_path):
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).split())
     assert "daq.drivers.nmea" in loaded
-    assert not loaded & {"asyncua", "paho", "websockets", "pymodbus", "numpy", "pandas", "daq.drivers.lines"}
+    assert not loaded & {"asyncua", "paho", "websockets", "asyncio", "numpy", "pandas", "daq.drivers.lines"}

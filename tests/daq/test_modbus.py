@@ -14,11 +14,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pymodbus import FramerType
+from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
 from daq.address import parse_address
+from daq.modbus import frames
 from daq.modbus.registers import Request, plan, readings
 from daq.modbus.server import Server
 from daq.rows.feed import Origin
@@ -239,3 +242,14 @@ def test_a_reply_from_another_device_is_missing_unless_the_profile_allows_it(lin
         assert not station.values()
     with line() as (url, _), station_of(modbus(url, 1, register) + "replies_as = 3") as station:
         assert until(lambda: standing(station)) == {"depth_m": 77}
+
+
+@given(st.integers(0, 255), st.binary(min_size=2, max_size=250), st.binary(max_size=20))
+def test_frames_are_those_of_pymodbus_and_are_found_after_noise(device_id, data, noise):
+    body, decoder = bytes([3, len(data)]) + data, DecodePDU(False)
+    rtu, text, tcp = (kind(decoder).encode(body, device_id, 7) for kind in (FramerRTU, FramerAscii, FramerSocket))
+    assert (frames.rtu_frame(device_id, body), frames.ascii_frame(device_id, body)) == (rtu, text)
+    assert frames.tcp_frame(device_id, body, 7) == tcp and frames.split_tcp(tcp + noise) == (7, device_id, body, noise)
+    assert (device_id, body) in frames.rtu_replies(noise + rtu, 3)
+    assert (device_id, body) in frames.ascii_frames(noise + text)
+    assert frames.split_tcp(tcp[:-1]) is None and not list(frames.ascii_frames(text.replace(b"03", b"04", 1)))
