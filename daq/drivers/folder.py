@@ -145,17 +145,16 @@ class FolderDriver(Driver):
             self._report(self.name, None, copy.name)
 
     def _import_due(self, importer: Importer) -> None:
-        """Together, as each may hold a part of one channel; and one by one if that fails."""
+        """Together, as each may hold a part of one channel; and then alone, if that fails."""
         self._forget([copy for copy in self._copies if copy.refusal and not copy.path.exists()])
         now_s = self._timebase.monotonic_s()
         waiting = [copy for copy in self._copies if not copy.refusal]
         due = [copy for copy in waiting if copy.due_s <= now_s]
-        if due and not self._import(importer, due) and len(due) > 1:
-            for copy in due:
-                self._import(importer, [copy])
+        for copy in self._import(importer, due) if due else ():
+            self._import(importer, [copy])
 
-    def _import(self, importer: Importer, copies: list[Copy]) -> bool:
-        """False if they are refused."""
+    def _import(self, importer: Importer, copies: list[Copy]) -> list[Copy]:
+        """Returns those of several that must be tried alone, to learn what is wrong with them."""
         command = [*importer.command, *(["--map", str(self._source.map)] if self._source.map else [])]
         paths = [str(copy.path.absolute()) for copy in copies]
         status, said, wait_s = 0, "", 0.0
@@ -172,20 +171,23 @@ class FolderDriver(Driver):
         said = said.replace(f"{self._spool.absolute()}/", "")
         cause = said.rpartition("wakelog: ")[2].strip()[:500]
         if status == 2 and "another import" not in cause:
-            if len(copies) == 1:
-                copies[0].refusal = cause
-                self._report(self.name, f"is refused: {cause}", copies[0].name)
-            return False
+            if len(copies) > 1:
+                return copies
+            copies[0].refusal = cause
+            self._report(self.name, f"is refused: {cause}", copies[0].name)
+            return []
+        skipped = []
         if status or wait_s > 0:
             for copy in copies:
                 copy.due_s = self._timebase.monotonic_s() + (_RETRY_S if status else wait_s)
         else:
             log.info("%s: %s: %s", self.name, ", ".join(copy.name for copy in copies[:5]), said.strip()[:5000])
-            self.health[self.name].deliveries += len(copies)
-            self._forget(copies)
+            skipped = [copy for copy in copies if len(copies) > 1 and f"Skipped: {copy.folder.name}/" in said]
+            self.health[self.name].deliveries += len(copies) - len(skipped)
+            self._forget([copy for copy in copies if copy not in skipped])
         failed = status and not self._stopping.is_set()
         self._report(self.name, f"ended with status {status}, and is tried again" if failed else None, "import")
-        return True
+        return skipped
 
     def _run(self, command: list[str]) -> tuple[int, str]:
         """An import stores all of its rows or none, so it may be ended at any moment."""

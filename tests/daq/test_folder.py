@@ -34,14 +34,14 @@ def test_tables_go_in_once_a_bad_one_is_named_and_the_folder_is_left_alone(tmp_p
     files = {"A.CSV": table(NOON_S, 60), "--b.csv": "Remarks\nnone\n", "c.csv.part": table(NOON_S + 7200, 60)}
     for name, text in files.items():
         (drop / name).write_text(text)
-    until(lambda: state(data)["state"] == "refused" and state(data)["good"], 180)
+    until(lambda: state(data)["state"] == "refused" and state(data)["good"], 120)
     assert total(log_rows(data), "me_fuel_kg") == 1200 and "--b.csv: is refused" in state(data)["problem"]
     assert {file.name: file.read_text() for file in drop.iterdir()} == files
     logger.terminate()
     assert logger.wait() == 0
     (drop / "--b.csv").write_text(table(NOON_S + 3600, 30))
     start("-c", path, "acquire", "--data", data)
-    until(lambda: state(data)["state"] == "ok" and state(data)["good"], 180)
+    until(lambda: state(data)["state"] == "ok" and state(data)["good"], 120)
     assert (total(log_rows(data), "me_fuel_kg"), state(data)["good"]) == (1800, 1)
     assert [file.name for file in (data / "dropped/drop").iterdir()] == ["taken.json"]
     assert "A.CSV" in wakelog("probe", f"file://{drop}").stdout
@@ -52,5 +52,5 @@ def test_a_table_from_the_future_cannot_take_the_loggers_rows(tmp_path, start):
     drop.mkdir()
     (drop / "local-time.csv").write_text(table(time.time() // 300 * 300 + 7200, 60))
     start("-c", path, "acquire", "--data", data)
-    until(lambda: state(data)["state"] == "refused", 180)
+    until(lambda: state(data)["state"] == "refused", 120)
     assert "still to come" in state(data)["problem"] and not log_rows(data)
