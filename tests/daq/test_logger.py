@@ -56,7 +56,8 @@ class Ship(Timebase):
         for _ in range(seconds):
             inbox, moment = self.logger.station.inbox, time.gmtime(self.true_s + (gps_error_s or 0))
             if gps_error_s is not None:
-                fix = f"A,5130.000,N,003{self.true_s % 3000 / 100:06.3f},E,12.0,90.0"
+                degrees, minutes = divmod(180 + (self.true_s - NOON_S) * 12 / 3600 / 0.6225, 60)  # cos 51.5
+                fix = f"A,5130.000,N,{degrees:03.0f}{minutes:07.4f},E,12.0,90.0"
                 inbox.append(
                     (
                         self.monotonic_s(),
@@ -180,7 +181,7 @@ def test_raw_capture_keeps_its_cap_and_replays_to_the_same_rows(tmp_path):
         'register = [{channel = "me_fuel_kg", address = 0, counter = true}]'
     )
     wakelog("-c", profile, "replay", *ship.data.glob("raw/*"), "--data", tmp_path / "again")
-    for name in ("time_utc", "me_fuel_kg", "distance_nm", "lon_deg"):
-        assert [row[name] for row in log_rows(tmp_path / "again")[1:3]] == [row[name] for row in ship.rows()[1:3]]
+    for name in ("time_utc", "me_fuel_kg", "distance_nm", "lon_deg"):  # the first row too, which waited for the time
+        assert [row[name] for row in log_rows(tmp_path / "again")[:3]] == [row[name] for row in ship.rows()[:3]]
     ship.start().sail(2000).logger.close()
     assert sum(path.stat().st_size for path in ship.data.glob("raw/*")) <= 0.2e6
