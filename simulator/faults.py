@@ -9,6 +9,8 @@ from daq.errors import InputError, suggest
 
 KINDS = {
     "extra_fuel": "the engine burns `size` more",
+    "machine": "the generator, engine or boiler whose meter is `channel` burns `size` more",
+    "hotel": "the hotel load is `size` higher",
     "hull": "resistance steps up by `size`",
     "fouling": "resistance grows by `size` in each 180 days",
     "cleaning": "the hull is clean again",
@@ -66,6 +68,6 @@ def parse_fault(text: str) -> Fault:
             raise InputError(
                 f"--fault {text!r}: write day=, size=, days=, ramp= or speed= with a number, or channel=."
             ) from None
-    if kind in ("bias", "drift", "frozen", "dead") and not channel:
+    if kind in ("machine", "bias", "drift", "frozen", "dead") and not channel:
         raise InputError(f"--fault {text!r}: needs a channel, such as channel=stw_kn.")
     return Fault(kind, channel=channel, **numbers)

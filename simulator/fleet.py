@@ -1,8 +1,8 @@
-"""Nine unlike and untidy ships, to measure the alarms on. Their particulars are typical of each type."""
+"""Unlike and untidy ships, to measure the alarms on. Their particulars are typical of each type."""
 
 from dataclasses import replace
 
-from simulator.ships import CONTAINER, FERRY, TANKER, Habits, Leg, Point, Port, Ship
+from simulator.ships import CONTAINER, FERRY, TANKER, Habits, Leg, Plant, Point, Port, Ship
 
 _ROTTERDAM = Port("Rotterdam", "NLRTM", (51.97, 4.04), gas_oil_nm=400, shelf_nm=180)
 _HOUSTON = Port("Houston", "USHOU", (29.35, -94.75), gas_oil_nm=330, shelf_nm=70)
@@ -177,4 +177,43 @@ FLEET = {
     ),
 }
 HELD_OUT = ("feeder", "ore-carrier", "ro-pax", "car-carrier")
-SHIPS = {"ferry": FERRY, "tanker": TANKER, "container": CONTAINER} | FLEET
+_STAVANGER = Port("Stavanger", "NOSVG", (58.97, 5.58), shelf_nm=3)
+_FIELDS = (
+    Port("Southern field", "", (56.55, 3.2), offshore=True),
+    Port("Northern field", "", (61.2, 1.85), offshore=True),
+)
+# These meter each machine.
+WITH_PLANT = {
+    "diesel-electric": replace(
+        _like(TANKER, "offshore vessel", "9000120", (88, 19.0, 6.4), 4400, 170),
+        type="general cargo",
+        block=0.7,
+        diameter_m=3.7,
+        pitch_m=2.9,
+        aux_kw=520,
+        manoeuvre_min=(20, 40),
+        run_up_min=8,
+        stay_h=(8, 30),
+        rotations=tuple(
+            _and_back(_STAVANGER, field, ((59.0, 5.0),), (125, 160), (5.6, 6.0), (5.2, 5.6)) for field in _FIELDS
+        ),
+        habits=Habits(order_h=10, swell=0.5),
+        plant=Plant(4, 1600, electric=True),
+    ),
+    "dual-fuel": replace(
+        FLEET["bulker"],
+        name="Simulated dual-fuel bulker",
+        imo="9000132",
+        rotations=(_and_back(_LAS_PALMAS, _DAKAR, ((21.0, -18.0),), (74, 90), (13.0, 14.3), (6.8, 7.6)),),
+        stay_h=(24, 60),
+        plant=Plant(3, 750, dual_fuel=True),
+    ),
+    "twin-engine": replace(
+        FLEET["ro-ro"],
+        name="Simulated twin-engine ro-ro",
+        imo="9000144",
+        habits=Habits(order_h=9, swell=0.5),
+        plant=Plant(3, 1500),
+    ),
+}
+SHIPS = {"ferry": FERRY, "tanker": TANKER, "container": CONTAINER} | FLEET | WITH_PLANT

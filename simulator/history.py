@@ -32,11 +32,12 @@ def rows_of(world: World, period_s: int | None = None, waves: bool = False) -> p
     way_kn = np.where(false, abs(seen["stw_kn"]), seen["sog_kn"])
     seen["distance_nm"] = way_kn * ~(way_kn < 0.3)
     seen["draft_mean_m"] = (seen["draft_port_m"] + seen["draft_stbd_m"]) / 2
-    parts = [f".{shaft}" if shaft else "" for shaft in world.ship.shafts]
-    for part in parts:
-        seen[f"shaft_power_kw{part}"] = seen[f"shaft_torque_knm{part}"] * seen[f"shaft_rpm{part}"] * np.pi / 30
-    for whole, join in (("shaft_power_kw", np.sum), ("shaft_torque_knm", np.sum), ("shaft_rpm", np.mean)):
-        seen[whole] = join([seen[whole + part] for part in parts], axis=0)
+    for torque in [name for name in seen if name.startswith("shaft_torque_knm")]:
+        part = torque.removeprefix("shaft_torque_knm")
+        seen[f"shaft_power_kw{part}"] = seen[torque] * seen[f"shaft_rpm{part}"] * np.pi / 30
+    for whole in ("shaft_power_kw", "shaft_torque_knm", "shaft_rpm", "aux_power_kw", "me_fuel_kg", "ae_fuel_kg"):
+        if parts := [values for name, values in seen.items() if name.startswith(f"{whole}.")]:
+            seen[whole] = (np.sum if lookup(whole).parts_add else np.mean)(parts, axis=0)
 
     columns = {}
     for name, values in seen.items():

@@ -69,11 +69,14 @@ class Instruments:
     def __init__(self, world: World, timebase: Timebase, folder: Path) -> None:
         self._world, self._timebase = world, timebase
         self._seen = sense(world)
-        self._counted = {n: np.r_[0, np.nancumsum(self._seen[n])] * STEP_S / 3600 for n in ("me_fuel_kg", "ae_fuel_kg")}
+        self._counted = {
+            n: np.r_[0, np.nancumsum(self._seen[n])] * STEP_S / 3600 for n in self._seen if "_fuel_kg" in n
+        }
         self._spoof_edges = np.diff(spoofed(world))
         self._every_s = min(100.0, max(1.0, timebase.speed / 10))  # each row needs a few samples
         self.bridge, self.rs485 = Terminal(folder.absolute() / "bridge"), Terminal(folder.absolute() / "rs485")
-        shaft = [n for n in self._seen if n.startswith(("shaft_", "me_running", "engine_mode", "fins_out"))]
+        beginnings = ("shaft_", "me_running", "engine_mode", "fins_out", "aux_power", "air_temp")
+        shaft = [name for name in self._seen if name.startswith(beginnings) and not name.startswith(world.ship.lacks)]
         self._devices = {
             "torque-meter": (1, shaft),
             "fuel-meters": (1, list(self._counted)),

@@ -1,5 +1,7 @@
 """The profile that an installer would write for a simulated ship."""
 
+import json
+
 from simulator.engine_room import profile_lines
 from simulator.ships import Ship
 
@@ -15,8 +17,11 @@ def particulars(ship: Ship) -> str:
     lines += ["", "[engine]", f"shop_test = {[list(point) for point in ship.shop_test]}"]
     lines.append(f"transmission_efficiency = {0.95 if len(ship.shafts) > 1 else 0.99}")
     lines += profile_lines(ship)
-    lines += ["", "[fuel]", 'type = "HFO"', 'consumers = ["me", "ae"]', "price_per_t = 520"]
-    for port in dict.fromkeys(leg.start for rotation in ship.rotations for leg in rotation):
+    consumers = ["me"] * (not (ship.plant and ship.plant.electric)) + ["ae"] + ["boiler"] * bool(ship.plant)
+    lines += ["", "[fuel]", 'type = "HFO"', f"consumers = {json.dumps(consumers)}", "price_per_t = 520"]
+    if ship.plant:
+        lines += ["", "[generators]", f"rated_kw = {ship.plant.generator_kw}"]
+    for port in dict.fromkeys(leg.start for rotation in ship.rotations for leg in rotation if not leg.start.offshore):
         lines += ["", "[[port]]", f'name = "{port.name}"', f'locode = "{port.locode}"']
         lines += [f"lat_deg = {port.at[0]}", f"lon_deg = {port.at[1]}"]
     return "\n".join(lines) + "\n"

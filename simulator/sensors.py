@@ -6,6 +6,7 @@ from daq.errors import InputError, suggest
 from simulator.engine_room import sense_engine
 from simulator.faults import Fault
 from simulator.physics import KNOT_MS
+from simulator.plant import sense_plant
 from simulator.untidy import wild_hours
 from simulator.weather import wander
 from simulator.world import World
@@ -64,6 +65,14 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
             truth["water_depth_m"] < _SOUNDER_M, truth["water_depth_m"] + error(0.3), np.nan
         )
         seen["sea_temp_c"] = 29 - 0.0065 * truth["lat_deg"] ** 2 + error(0.1, 1.2, 40)
+    if ship.plant:
+        parts = sense_plant(ship, truth, world.seed)
+        summed = {name.partition(".")[0] for name in parts if "." in name}
+        if ship.plant.electric:
+            seen = {name: values for name, values in seen.items() if not name.startswith(("shaft_", "me_"))}
+        else:
+            del parts["shaft_power_kw"]
+        seen = {name: values for name, values in seen.items() if name not in summed} | parts
 
     for fault in (fault for fault in world.faults if fault.kind == "spoof"):
         _spoof(seen, fault, day)
@@ -71,7 +80,7 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         names = [name for name in seen if fault.channel in (name, name.partition(".")[0])]
         if not names:
             raise InputError(f"--fault: this ship has no sensor for {fault.channel!r}.{suggest(fault.channel, seen)}")
-        for name in names:
+        for name in names if fault.kind != "machine" else ():
             active = fault.active(day)
             if fault.kind == "bias":
                 seen[name] = seen[name] + fault.effect(day)

@@ -13,6 +13,7 @@ class Port:
     at: Point
     gas_oil_nm: float = 0  # how far out its emission control area reaches
     shelf_nm: float = 30  # and its shallow water
+    offshore: bool = False  # a field, where the ship lies on dynamic positioning
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,16 @@ class Habits:
     swell: float = 1.0  # on the open ocean's
     engines: int = 1  # started and stopped as the load needs them
     shaft_generator: bool = False
+
+
+@dataclass(frozen=True)
+class Plant:
+    """On a ship that meters each machine."""
+
+    generators: int
+    generator_kw: float
+    electric: bool = False  # the generators drive the propeller, and its rpm is not logged
+    dual_fuel: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,7 @@ class Ship:
         0.45  # in Kreitner's formula for head waves; for these hulls it then agrees with STAWAVE-1
     )
     habits: Habits | None = None  # None for a tidy ship
+    plant: Plant | None = None
     period_s: int = 300
     lacks: tuple[str, ...] = ()  # the beginnings of the channels that it does not log
 

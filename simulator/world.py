@@ -9,6 +9,7 @@ import numpy as np
 from simulator import untidy
 from simulator.faults import Fault
 from simulator.physics import KNOT_MS, Conditions, drive, fuel_kg_h, reachable_ms
+from simulator.plant import true_plant
 from simulator.ships import Leg, Ship
 from simulator.weather import STEP_S, Weather, lag, make_weather, wander
 
@@ -133,7 +134,30 @@ def simulate(ship: Ship, start_s: int, days: float, seed: int, faults: Sequence[
         "propeller_power_pct": 100 * (propeller - 1),
         "extra_trim_m": t["extra_trim_m"],
     }
-    return World(ship, start_s, seed, faults, {name: values[:steps] for name, values in truth.items()}, passages)
+    world = World(ship, start_s, seed, faults, {name: values[:steps] for name, values in truth.items()}, passages)
+    return _with_plant(world) if ship.plant else world
+
+
+def _with_plant(world: World) -> World:
+    """A stay at an offshore field is part of the voyage."""
+    on_dp = np.zeros(len(world.day), bool)
+    passages: list[Passage] = []
+    for passage in world.passages:
+        if passage.leg.start.offshore:
+            out = passages.pop()
+            on_dp[out.arrival : passage.departure] = True
+            passage = replace(
+                passage, leg=replace(out.leg, end=passage.leg.end), departure=out.departure, full_away=out.full_away
+            )
+        passages.append(passage)
+
+    def effect(kind: str, channel: str) -> np.ndarray:
+        own = (fault.effect(world.day) for fault in world.faults if (fault.kind, fault.channel) == (kind, channel))
+        return np.sum([np.zeros(len(on_dp)), *own], axis=0)
+
+    return replace(
+        world, truth=world.truth | true_plant(world.ship, world.truth, on_dp, world.seed, effect), passages=passages
+    )
 
 
 def _roughness(day: np.ndarray, faults: Sequence[Fault]) -> np.ndarray:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, mod
 from analytics.ship.curves import Curve, is_curve
 from analytics.ship.engine import Engine
 from analytics.ship.fuels import FUEL_TYPES, FuelType, with_methane_slip
+from analytics.ship.generators import Generators
 from analytics.ship.types import BY_GROSS_TONNAGE, LINES
 from daq.errors import suggest
 from daq.toml import Section, Upper
@@ -140,6 +141,7 @@ class Particulars(Section):
     engine: Engine = Field(default_factory=Engine)
     fuel: Fuel = Field(default_factory=Fuel)
     alerts: Alerts = Field(default_factory=Alerts)
+    generators: Generators = Field(default_factory=Generators)
     cii: Cii = Field(default_factory=Cii)
     ports: list[Port] = Field(default_factory=list, alias="port", max_length=2000)
 

@@ -5,6 +5,7 @@ The ship is always in one of two states, *stopped* or *moving*. What a stop was 
 | A stop                                                          | is         | and the voyage |
 |-----------------------------------------------------------------|------------|----------------|
 | in which the draft changes by cargo                             | a call     | ends           |
+| away from any port, with the propellers or thrusters at work    | on DP      | goes on        |
 | in which the ship swings or wanders                             | anchored   | goes on        |
 | of two hours or more                                            | a call     | ends           |
 | shorter, in one of the profile's ports                          | a call     | ends           |
@@ -23,18 +24,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from analytics.fuel.electric import is_electric
 from analytics.history.columns import column, ends_s, first_of, flag_values, flagged, per_hour
 from analytics.ship.particulars import Port
-from analytics.voyages.ports import own_port
+from analytics.voyages.ports import own_port, place_of
 from daq.geo import rhumb
 
 PHASE_OF = {"berth": "port", "shift": "port", "passage": "sailing"} | dict.fromkeys(
-    ("departure", "arrival", "anchored", "drifting", "waiting", "slow"), "manoeuvre"
+    ("departure", "arrival", "anchored", "drifting", "dp", "waiting", "slow"), "manoeuvre"
 )
 _STILL_KN = 0.3
 _STILL_ENGINE_OFF_KN = 0.6  # swinging to an anchor, or a poor receiver
 _CALL_S, _SHORT_CALL_S = 2 * 3600, 15 * 60
 _SWING_DEG, _WANDER_NM = 10.0, 0.03
+_HOLDING_KW = 100.0  # of propulsion, on a ship that makes no way
 _CARGO_DRAFT_M = 1.0
 _LOST_S = 48 * 3600  # after so long with no data, nobody can say that it is the same voyage
 _SEA_SPEED = 0.6  # of the voyage's own usual speed, so that it suits a ferry and a barge alike
@@ -76,6 +79,8 @@ class Track:
             per_hour(rows, "me_fuel_kg") / 10,
         )
         self._engine_off = engine < 1
+        self._thrusting, self._electric = abs(column(rows, "shaft_power_kw")) > _HOLDING_KW, is_electric(rows)
+        self._engine_off &= ~self._thrusting
         speed = first_of(column(rows, "sog_kn"), per_hour(rows, "distance_nm"), abs(column(rows, "stw_kn")))
         jumped = np.zeros(len(rows), bool)
         fixes = np.flatnonzero(~np.isnan(self.lat + self.lon))
@@ -106,9 +111,22 @@ class Track:
         at = fixes[-1 if last else 0] if len(fixes) else None
         return (np.nan, np.nan) if at is None else (float(self.lat[at]), float(self.lon[at]))
 
+    def _early(self, first: int, stop: int) -> slice:
+        """A stop's first and last rows may hold some of the manoeuvre, and only its first hours count."""
+        return slice(first + 1, min(stop - 1, int(np.searchsorted(self.start_s, self.start_s[first] + _CALL_S)) - 1))
+
+    def _on_dp(self, first: int, stop: int) -> bool:
+        span = self._early(first, stop)
+        span = span if span.stop > span.start else slice(first + 1, min(first + 2, stop - 1))  # hourly rows
+        if span.stop <= span.start or self._thrusting[span].mean() < 0.8:
+            return False
+        # A controllable-pitch propeller may idle at anchor, and at a berth.
+        here = self.position(first, stop)
+        at_sea = not (np.isnan(here[0]) or own_port(*here, self._ports) or place_of(*here, []).locode)
+        return at_sea and (bool(self._electric[span].all()) or not self._swings(first, stop))
+
     def _swings(self, first: int, stop: int) -> bool:
-        # The stop's first and last rows may hold some of the manoeuvre, and only its first hours count.
-        span = slice(first + 1, min(stop - 1, int(np.searchsorted(self.start_s, self.start_s[first] + _CALL_S)) - 1))
+        span = self._early(first, stop)
         heading = self._heading[span][~np.isnan(self._heading[span])]
         if len(heading) > 1:
             return bool(np.ptp((heading - heading[0] + 180) % 360) > _SWING_DEG)
@@ -148,6 +166,8 @@ class Track:
             and abs(np.median(drafts[-4:]) - np.median(drafts[:4])) > _CARGO_DRAFT_M
         ):
             return "berth", True
+        if length_s >= _CALL_S and self._on_dp(first, stop):
+            return "dp", True
         if self._swings(first, stop):
             return "anchored", True
         here = self.position(first, stop)
