@@ -46,7 +46,9 @@ def run(names=("ferry", "tanker", "container", *list(SHIPS)[3:8]), first_seed=91
     for seed, name in enumerate(names, first_seed):
         sailed = simulate(SHIPS[name], START_S, DAYS, seed)
         rows, ship = rows_of(sailed, 3600), profile_of(name)
-        ship = ship.model_copy(update={"fuel": ship.fuel.model_copy(update={"sludge_pct": 100 * np.mean(SLUDGE_SHARES)})})
+        ship = ship.model_copy(
+            update={"fuel": ship.fuel.model_copy(update={"sludge_pct": 100 * np.mean(SLUDGE_SHARES)})}
+        )
         for crew in range(BOOKS):
             world, rng = replace(sailed, seed=1000 * seed + crew), np.random.default_rng([seed, crew])
             day, lasting_error = rng.uniform(60, 240), 1 + rng.normal(0, 0.004)

@@ -4,12 +4,15 @@ import numpy as np
 
 from daq.errors import InputError, suggest
 from simulator.engine_room import sense_engine
+from simulator.faults import Fault
 from simulator.physics import KNOT_MS
+from simulator.plant import sense_plant
 from simulator.untidy import wild_hours
 from simulator.weather import wander
 from simulator.world import World
 
 _SOUNDER_M = 200  # it loses the bottom beyond this
+_SPOOFED_CIRCLE_NM = 3.0  # its radius
 
 
 def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
@@ -62,12 +65,22 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
             truth["water_depth_m"] < _SOUNDER_M, truth["water_depth_m"] + error(0.3), np.nan
         )
         seen["sea_temp_c"] = 29 - 0.0065 * truth["lat_deg"] ** 2 + error(0.1, 1.2, 40)
+    if ship.plant:
+        parts = sense_plant(ship, truth, world.seed)
+        summed = {name.partition(".")[0] for name in parts if "." in name}
+        if ship.plant.electric:
+            seen = {name: values for name, values in seen.items() if not name.startswith(("shaft_", "me_"))}
+        else:
+            del parts["shaft_power_kw"]
+        seen = {name: values for name, values in seen.items() if name not in summed} | parts
 
+    for fault in (fault for fault in world.faults if fault.kind == "spoof"):
+        _spoof(seen, fault, day)
     for fault in (fault for fault in world.faults if fault.channel and fault.kind not in ("compressor", "cooler")):
         names = [name for name in seen if fault.channel in (name, name.partition(".")[0])]
         if not names:
             raise InputError(f"--fault: this ship has no sensor for {fault.channel!r}.{suggest(fault.channel, seen)}")
-        for name in names:
+        for name in names if fault.kind != "machine" else ():
             active = fault.active(day)
             if fault.kind == "bias":
                 seen[name] = seen[name] + fault.effect(day)
@@ -81,3 +94,23 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         name: values % 360 if name.endswith(("angle_deg", "cog_deg", "heading_deg")) else values
         for name, values in seen.items()
     }
+
+
+def spoofed(world: World) -> np.ndarray:
+    spans = (fault.active(world.day) for fault in world.faults if fault.kind == "spoof")
+    return np.any([np.zeros(len(world.day), bool), *spans], axis=0)
+
+
+def _spoof(seen: dict[str, np.ndarray], fault: Fault, day: np.ndarray) -> None:
+    """The false place lies towards the equator. Log, gyro and shaft go on telling the truth."""
+    active = fault.active(day)
+    lat_deg, lon_deg = (seen[name][active.argmax()] for name in ("lat_deg", "lon_deg"))
+    lat_deg = np.clip(lat_deg - np.copysign(fault.size / 60, lat_deg), -80, 80)
+    turned = fault.speed * (day - fault.day) * 24 / _SPOOFED_CIRCLE_NM
+    false = {
+        "lat_deg": lat_deg + _SPOOFED_CIRCLE_NM / 60 * np.sin(turned),
+        "lon_deg": lon_deg + _SPOOFED_CIRCLE_NM / 60 * (1 - np.cos(turned)) / np.cos(np.radians(lat_deg)),
+        "sog_kn": abs(fault.speed),
+        "cog_deg": np.degrees(turned) + 180 * (fault.speed < 0),
+    }
+    seen |= {name: np.where(active, values, seen[name]) for name, values in false.items()}

@@ -45,7 +45,9 @@ def year_figures(year: int, sums: Sums, recent: Sums, days_left: float, ship: Pa
     remarks = [out["remarks"], of_cii.pop("remark"), of_eu.pop("remark")]
     ahead = rest_of_year(recent, days_left)
     outlook = cii_figures(year, add_up([sums, ahead]), ship) if ahead and of_cii["cii_rating"] else {}
-    out |= of_eu | of_cii | {"cii_outlook": outlook.get("cii_attained"), "cii_outlook_rating": outlook.get("cii_rating")}
+    out |= (
+        of_eu | of_cii | {"cii_outlook": outlook.get("cii_attained"), "cii_outlook_rating": outlook.get("cii_rating")}
+    )
     return out | {"remarks": "; ".join(filter(None, remarks)) or None}
 
 
@@ -94,7 +96,9 @@ def cii_figures(year: int, sums: Sums, ship: Particulars) -> Figures:
     if corrected is not None and corrected < 0:
         corrected, remark = None, "more fuel is deducted from the CII than was burnt"
     if not rated:
-        remark = f"no required CII is known for {year}" if ship.ship.capacity else "the CII needs the ship's type and size"
+        remark = (
+            f"no required CII is known for {year}" if ship.ship.capacity else "the CII needs the ship's type and size"
+        )
 
     def rating(value: float | None) -> str | None:
         return cii.rating(rated[0], value, rated[1]) if rated and value is not None else None

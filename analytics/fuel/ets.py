@@ -62,7 +62,9 @@ def voyage_scope(start: Call, end: Call, year: int, islands_exempt_from_fueleu: 
     if one_state and year <= _LAST_DEROGATION_YEAR:
         derogation = "outermost region" if outermost else "small island" if start.island or end.island else None
     exempt = derogation == "small island" and islands_exempt_from_fueleu and year <= _LAST_FUELEU_ISLAND_YEAR
-    return Scope("between EEA ports", 1.0, float(not derogation), 0.0 if exempt else 0.5 if outermost else 1.0, derogation)
+    return Scope(
+        "between EEA ports", 1.0, float(not derogation), 0.0 if exempt else 0.5 if outermost else 1.0, derogation
+    )
 
 
 def stay_scope(call: Call, before: Scope | None, after: Scope, fueleu_exempt_island: bool = False) -> Scope:

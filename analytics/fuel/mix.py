@@ -34,7 +34,10 @@ def typed_parts(rows: pd.DataFrame, fuel: Fuel, channel: str) -> dict[str, str]:
 def unnamed_share(rows: pd.DataFrame, consumer: str) -> np.ndarray | None:
     """Of each row's fuel, what a dead valve signal or a report's column of "other" fuel leaves to a guess."""
     whole, valve = f"{consumer}_fuel_kg", f"{consumer}_fuel_valve"
-    if not any(name.startswith((valve, f"{whole}.other")) for name in rows) and not flagged(rows, f"stale:{valve}").any():
+    if (
+        not any(name.startswith((valve, f"{whole}.other")) for name in rows)
+        and not flagged(rows, f"stale:{valve}").any()
+    ):
         return None
     whole_kg = column(rows, whole)
     other = np.nan_to_num(column(rows, f"{whole}.other") / np.where(whole_kg > 0, whole_kg, np.nan))

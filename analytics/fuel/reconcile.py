@@ -102,7 +102,9 @@ def _look(recent: list[Balance], found: list[Finding]) -> Finding | None:
     borne_out = (at < last) | (window.days * 86400 > _SOON_S)
     if not borne_out[last] and not recent[last].notes:
         odd = abs(pulls[last]) > _THRESHOLDS["sounding"] * np.sqrt(weights[last, last])
-        if odd and not (last and window.gaps_t[last - 1] * pulls[last] > 2 * recent[last - 1].sd_t() * abs(pulls[last])):
+        if odd and not (
+            last and window.gaps_t[last - 1] * pulls[last] > 2 * recent[last - 1].sd_t() * abs(pulls[last])
+        ):
             return None
     allowed = {
         "sounding": at < last,

@@ -97,7 +97,9 @@ def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool]
     highest_t_s: dict[str, float] = {}
 
     def sd_t(sounding: Entry) -> float:
-        return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (_AT_SEA if at_sea[sounding.time_s] else 1)
+        return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (
+            _AT_SEA if at_sea[sounding.time_s] else 1
+        )
 
     for entry in (entry for entry in entries if entry.kind in OF_TANKS):
         name = entry.fuel or ""

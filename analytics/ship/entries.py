@@ -232,7 +232,9 @@ def _check_details(entry: Entry, fuel: Fuel) -> None:
         raise InputError(f"{entry.grade!r} is not a grade of ISO 8217, such as RMG380, RMD80 or DMA.")
     by_grade = entry.fuel in (*BY_GRADE, *fuel.factors) or known.bio_pct
     if entry.grade and not by_grade and (of_grade := class_of_grade(entry.grade)) != entry.fuel:
-        raise InputError(f"grade {entry.grade} is {of_grade}, not {entry.fuel}. Enter it as that, or as VLSFO or ULSFO.")
+        raise InputError(
+            f"grade {entry.grade} is {of_grade}, not {entry.fuel}. Enter it as that, or as VLSFO or ULSFO."
+        )
     if not known.bio_pct and (entry.bio_pct or entry.bio_wtw_g_mj is not None):
         raise InputError(f"{entry.fuel} is no biofuel. Enter a blend under a name of its own, such as B30 or BIO.")
 

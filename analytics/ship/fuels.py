@@ -152,5 +152,14 @@ def per_tonne(fuel: FuelType) -> PerTonne:
         wtw_t, mj = (1 - share) * wtw_t + share * bio_wtw_t, (1 - share) * mj + share * bio_mj
     other_t = ch4_t * GWP_CH4 + n2o_t * GWP_N2O + fuel.stated_co2e_t_per_t
     return PerTonne(
-        fuel.co2_t_per_t, fuel.lcv_kj_kg, co2_t, zero_rated_t, ch4_t, n2o_t, other_t, mj, wtw_t, float(bool(fuel.assumed))
+        fuel.co2_t_per_t,
+        fuel.lcv_kj_kg,
+        co2_t,
+        zero_rated_t,
+        ch4_t,
+        n2o_t,
+        other_t,
+        mj,
+        wtw_t,
+        float(bool(fuel.assumed)),
     )
