@@ -134,8 +134,8 @@ class FolderDriver(Driver):
         copy = Copy(self._spool / f"{number:09}", name, self._news_s + self._source.settle_s)
         copy.path.parent.mkdir(parents=True, exist_ok=True)
         draft.replace(copy.path)
-        # A file that has only grown, or was refused and is written anew, takes its earlier copy's place.
-        self._forget([c for c in self._copies if c.name == name and (c.refusal or _starts(c.path, copy.path))])
+        # A file that has only grown takes its earlier copy's place.
+        self._forget([old for old in self._copies if old.name == name and _starts(old.path, copy.path)])
         self._copies.append(copy)
 
     def _forget(self, copies: list[Copy]) -> None:
@@ -143,6 +143,13 @@ class FolderDriver(Driver):
             self._copies.remove(copy)
             shutil.rmtree(copy.folder, ignore_errors=True)
             self._report(self.name, None, copy.name)
+
+    def _set_aside_refused(self, name: str) -> None:
+        """A later file of this name has gone in, so they are no longer a fault. But they may hold other times."""
+        for copy in [copy for copy in self._copies if copy.refusal and copy.name == name]:
+            with suppress(FileNotFoundError):
+                os.renames(copy.folder, self._spool / "set-aside" / str(copy.path.stat().st_mtime_ns))
+            self._forget([copy])
 
     def _import_due(self, importer: Importer) -> None:
         """Together, as each may hold a part of one channel; and then alone, if that fails."""
@@ -184,7 +191,9 @@ class FolderDriver(Driver):
             log.info("%s: %s: %s", self.name, ", ".join(copy.name for copy in copies[:5]), said.strip()[:5000])
             skipped = [copy for copy in copies if len(copies) > 1 and f"Skipped: {copy.folder.name}/" in said]
             self.health[self.name].deliveries += len(copies) - len(skipped)
-            self._forget([copy for copy in copies if copy not in skipped])
+            for copy in (copy for copy in copies if copy not in skipped):
+                self._set_aside_refused(copy.name)
+                self._forget([copy])
         failed = status and not self._stopping.is_set()
         self._report(self.name, f"ended with status {status}, and is tried again" if failed else None, "import")
         return skipped

@@ -39,11 +39,12 @@ def test_tables_go_in_once_a_bad_one_is_named_and_the_folder_is_left_alone(tmp_p
     assert {file.name: file.read_text() for file in drop.iterdir()} == files
     logger.terminate()
     assert logger.wait() == 0
-    (drop / "--b.csv").write_text(table(NOON_S + 3600, 30))
     start("-c", path, "acquire", "--data", data)
+    until(lambda: state(data)["state"] == "refused" and not state(data)["good"], 120)
+    (drop / "--b.csv").write_text(table(NOON_S + 3600, 30))
     until(lambda: state(data)["state"] == "ok" and state(data)["good"], 120)
     assert (total(log_rows(data), "me_fuel_kg"), state(data)["good"]) == (1800, 1)
-    assert [file.name for file in (data / "dropped/drop").iterdir()] == ["taken.json"]
+    assert [file.read_text() for file in data.glob("dropped/drop/**/*.csv")] == [files["--b.csv"]]
     assert "A.CSV" in wakelog("probe", f"file://{drop}").stdout
 
 
