@@ -1,16 +1,47 @@
 """Puts the systemd units, their user and a profile in place."""
 
 import os
+import shutil
 import stat
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from daq.errors import InputError
 from wakelog.profile import shipped
 
 _USUAL_PROGRAM = "/opt/wakelog/bin/wakelog"  # as the shipped units name it
+
+
+def write_file(path: Path, text: str, *, secret: bool = False) -> None:
+    """Whole or not at all, with the owner of the file that it replaces. A secret is never readable by others."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fchmod(file.fileno(), 0o600 if secret else 0o644)
+        if path.exists() and os.geteuid() == 0:
+            os.fchown(file.fileno(), path.stat().st_uid, path.stat().st_gid)
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def give_to(user: str, *paths: Path) -> None:
+    """To a service's user, if this is root and there is such a user."""
+    with suppress(LookupError):
+        for path in paths if os.geteuid() == 0 else ():
+            shutil.chown(path, user, user)
+
+
+def run_command(command: str) -> str:
+    done = subprocess.run(command.split(), capture_output=True, text=True)
+    if done.returncode:
+        raise InputError(f"`{command}` failed: {done.stderr.strip()}")
+    return f"Ran {command}"
 
 
 def install_services(root: Path, shore: bool) -> Iterator[str]:
@@ -43,11 +74,8 @@ def install_services(root: Path, shore: bool) -> Iterator[str]:
         yield f"Wrote {root / target}"
     commands = ["systemd-sysusers", "systemctl daemon-reload", f"systemctl enable {units[-1]}"]
     for command in (commands + [f"systemctl restart {units[-1]}"] * (not fresh)) * for_real:
-        done = subprocess.run(command.split(), capture_output=True, text=True)
-        if done.returncode:
-            raise InputError(f"`{command}` failed: {done.stderr.strip()}")
-        yield f"Ran {command}"
-    if shore:
-        yield f"The broker's files are in {shipped('config/mosquitto')}"
+        yield run_command(command)
+    if fresh and shore:
+        yield f"`wakelog office setup HOST` does the rest. To do it by hand, see {shipped('config/mosquitto')}."
     if fresh:
         yield f"Now edit {root / profile}, then run: systemctl start {units[-1]}"

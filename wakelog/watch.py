@@ -142,6 +142,7 @@ class Watch:
                 with closing(Outbox(self.data)) as outbox:
                     Collector(self.data, store, self.profile, outbox).collect(now_s)
                     self.sender.look_at(outbox)
+                self.sender.look_for_rows()
             closed = store.rows(
                 "SELECT id FROM voyages WHERE json LIKE '%\"certain\": true%' ORDER BY time_s DESC LIMIT 1"
             )

@@ -7,6 +7,7 @@ from analytics.history.times import spoken
 from analytics.monitor.alerts.explain import ALARMS
 from daq.log.format import parse_iso
 from wakelog.page.server import age_text
+from wakelog.uplink.messages import CERTIFICATE_WARNING_S
 
 
 def headline(state: dict[str, Any], has_sources: bool) -> dict[str, str]:
@@ -69,6 +70,8 @@ def headline(state: dict[str, Any], has_sources: bool) -> dict[str, str]:
             f"The last one ended at {spoken(parse_iso(state['rows_to_utc']))}.",
             "/instruments",
         )
+    if trouble := _uplink_trouble(state):
+        return say("warning", *trouble, "/instruments")
     links = state["links"].values()
     if not any(link["state"] == "judging" for link in links):
         link = next((link for link in links if link["state"] == "learning"), None)
@@ -95,6 +98,20 @@ def headline(state: dict[str, Any], has_sources: bool) -> dict[str, str]:
     return say(
         "quiet", "No alarms", "Fuel is outside its limits just now. It raises an alarm only if that lasts." + notices
     )
+
+
+def _uplink_trouble(state: dict[str, Any]) -> tuple[str, str] | None:
+    if not (uplink := state.get("uplink")):
+        return None
+    if not uplink["connected"] or uplink["problem"]:
+        waiting = f" {uplink['backlog']:,} waiting, and kept until it is back." if uplink["backlog"] else ""
+        return "No link to the office", f"There is no alarm, but the office would not hear of one.{waiting}"
+    if problem := uplink.get("rows_problem"):
+        return "Rows are not reaching the office", f"Alerts and summaries still go, but {problem.rstrip('.')}."
+    until_utc = uplink.get("certificate_until_utc")
+    if until_utc and parse_iso(until_utc) < parse_iso(state["time_utc"]) + CERTIFICATE_WARNING_S:
+        return "The link's certificate is running out", f"It lapses on {until_utc[:10]}. Ask the office for a new file."
+    return None
 
 
 def alert_title(alert: dict[str, Any]) -> str:

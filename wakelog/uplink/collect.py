@@ -14,18 +14,22 @@ from analytics.results.store import Store
 from daq.clock import DAY_S
 from daq.log.format import iso, parse_iso
 from wakelog.profile import Profile
+from wakelog.uplink.messages import LOST
 from wakelog.uplink.outbox import Outbox, Result
 
 _NOT_LIVE = ("import", "replay", "simulated")
 _SETTLING_S = 3 * DAY_S  # how long after its arrival a voyage can become certain
 _STRETCH_S = 30 * DAY_S
+_OF_THE_YEAR = (
+    "year cii_attained cii_required cii_rating cii_outlook cii_outlook_rating ets_allowances_t ets_undetermined_t "
+    "fueleu_balance_t fueleu_penalty_eur"
+).split()
 
 
 class Collector:
     def __init__(self, data: Path, store: Store, profile: Profile, outbox: Outbox) -> None:
-        assert profile.uplink
         self._data, self._store, self._profile, self._outbox = data, store, profile, outbox
-        self._every_s = max(profile.uplink.every_s, profile.log.period_s)
+        self._every_s = max(profile.uplink.every_s if profile.uplink else 3600, profile.log.period_s)
 
     def collect(self, now_s: float = inf) -> None:
         """``now_s`` is the logger's time, so that a row with a false date ahead cannot hold up the news."""
@@ -36,10 +40,7 @@ class Collector:
         since_s, cursor_s = outbox.get("since_s"), outbox.get("cursor_s")
         if cursor_s is None:  # a first message at once, which shows the installer that the link works
             since_s = cursor_s = max(0, done_s - self._every_s)
-            greeting = self._periods(
-                Periods(self._data, self._store, self._profile, cursor_s, done_s), cursor_s, done_s, False
-            )
-            outbox.add([result for result in greeting if result[0] == "summary"], since_s=since_s, cursor_s=cursor_s)
+            outbox.add(self.last_summary(done_s), since_s=since_s, cursor_s=cursor_s)
         if cursor_s > now_s:
             since_s, cursor_s = min(since_s, done_s - DAY_S), done_s - DAY_S
             outbox.add([], since_s=since_s, cursor_s=cursor_s)
@@ -52,10 +53,23 @@ class Collector:
             found = []
             if len(live_s):
                 news_from_s = min(news_from_s, max(since_s, live_s.min()))
-                found = self._alerts(news_from_s) + self._periods(periods, from_s, to_s, True)
+                found = self._periods(periods, from_s, to_s, True)
+                found = self._alerts(news_from_s) + (self._with_losses(found) if to_s == done_s else found)
                 found += self._voyages(max(since_s, live_s.min() - _SETTLING_S), to_s)
             outbox.add(found, cursor_s=to_s)
         outbox.add(self._alerts(news_from_s))
+
+    def last_summary(self, done_s: int) -> list[Result]:
+        """Whether its rows were logged live or not."""
+        from_s = max(0, done_s - self._every_s)
+        found = self._periods(Periods(self._data, self._store, self._profile, from_s, done_s), from_s, done_s, False)
+        return self._with_losses([result for result in found if result[0] == "summary"])
+
+    def _with_losses(self, found: list[Result]) -> list[Result]:
+        """The newest summary says what each open alert has cost by now."""
+        for record in [record for kind, _, record in found if kind == "summary"][-1:]:
+            record |= {LOST + alert["id"]: alert.get("lost_t") for alert in queries.open_alerts(self._store)}
+        return found
 
     def send_history(self, from_s: float, to_s: float) -> int:
         """Days, voyages and alerts. Summaries of a past that long would only fill the link."""
@@ -90,9 +104,8 @@ class Collector:
     def _day(self, periods: Periods, end_s: int) -> Result:
         ship = self._profile.ship
         year = next(iter(calendar_years(self._store, self._profile, end_s - 1, end_s, until_s=end_s)), {})
-        record = periods.figures(end_s - DAY_S, end_s) | {
-            key: year.get(key) for key in ("cii_attained", "cii_required", "cii_rating")
-        }
+        record = periods.figures(end_s - DAY_S, end_s) | {key: year.get(key) for key in _OF_THE_YEAR}
+        record["year_covered_pct"] = year.get("fuel_covered_pct")
         if record["cii_attained"]:
             record["cii_days"] = year["hours"] * year["fuel_covered_pct"] / 100 / 24
         sister = {"ship_type": ship.type, "deadweight_t": ship.deadweight_t}
@@ -111,7 +124,8 @@ class Collector:
 
     def _alerts(self, from_s: float, to_s: float = inf) -> list[Result]:
         """Those raised in the period or still open; and any later change to one that the office knows of."""
-        found = []
+        found, fuel = [], self._profile.fuel
+        price = {"price_per_t": fuel.price_per_t, "currency": fuel.currency} if fuel.price_per_t else {}
         for alert in journal.alerts(self._data, self._store):
             news = from_s <= parse_iso(alert["raised_utc"]) <= to_s and alert["outcome"] != journal.WITHDRAWN
             if news or not alert["cleared_utc"] or self._outbox.has(f"alert-{alert['id']}-open"):
@@ -121,6 +135,7 @@ class Collector:
                     ("cleared", "cleared_utc"),
                 ):
                     if alert[time]:
-                        record = alert | {"alert": alert["id"], "state": state} | self._named(parse_iso(alert[time]))
+                        record = alert | price | {"alert": alert["id"], "state": state}
+                        record |= self._named(parse_iso(alert[time]))
                         found.append(("alert", f"alert-{alert['id']}-{state}", record))
         return found

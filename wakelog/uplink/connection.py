@@ -13,21 +13,27 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, WebsocketConnectionError
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from daq.errors import InputError
 from daq.files import read_bytes
-from wakelog.network import Connection
+from wakelog.network import Connection, read_secret
 
 log = logging.getLogger(__name__)
 
 _VERSION_5_S = 5.0
-_IMO_AS_COMMON_NAME = re.compile(
-    rb"\x06\x03\x55\x04\x03[\x0c\x13]\x07([0-9]{7})"
-)  # in DER; ssl cannot read a file's names
+# In DER, as ssl cannot read a certificate from a file. A name may go on: 9074729.2 is that ship's second.
+_IMO_AS_COMMON_NAME = re.compile(rb"\x06\x03\x55\x04\x03[\x0c\x13](?:\x07|[\x09-\x0c](?=[0-9]{7}\.))([0-9]{7})")
+_NOT_AFTER = re.compile(rb"\x30[\x1e\x20\x22][\x17\x18][\x0d\x0f][0-9]{12,14}Z[\x17\x18][\x0d\x0f]([0-9]{12,14})Z")
+_FOR_EVER_S = 0xFFFFFFFF
+_RECEIVE_MOST = 1000
 _CONNECT_S = 30.0  # a satellite's round trip is long, and TLS needs several
 
 
@@ -43,15 +49,27 @@ def new_client(settings: Connection, client_id: str, *, version_5: bool = False,
         protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
         reconnect_on_failure=False,
         manual_ack=lasting,
+        transport="websockets" if settings.websocket_path else "tcp",
     )
     client.connect_timeout = _CONNECT_S
-    if settings.username:
-        secret = (
-            read_bytes(settings.password_file, 1 << 20).decode("utf-8-sig", "replace")
-            if settings.password_file
-            else None
+    if settings.websocket_path:
+        client.ws_set_options(settings.websocket_path)
+    if settings.proxy:
+        import socks
+
+        proxy = urlsplit(settings.proxy)
+        client.proxy_set(
+            proxy_type=socks.HTTP,
+            proxy_addr=proxy.hostname,
+            proxy_port=proxy.port or 80,
+            proxy_rdns=True,  # behind a proxy, the ship may be unable to look up a name
+            proxy_username=settings.proxy_username,
+            proxy_password=settings.proxy_password_file and read_secret(settings.proxy_password_file),
         )
-        client.username_pw_set(settings.username, secret and secret.rstrip("\r\n"))
+    if settings.username:
+        client.username_pw_set(
+            settings.username, read_secret(settings.password_file) if settings.password_file else None
+        )
     if settings.tls:
         for path in filter(None, (settings.ca_file, settings.cert_file, settings.key_file)):
             read_bytes(path, 1 << 22)  # ssl's own error does not name the file
@@ -67,27 +85,44 @@ def new_client(settings: Connection, client_id: str, *, version_5: bool = False,
     return client
 
 
+def _own_certificate(settings: Connection) -> bytes:
+    """Empty if there is none that can be read: new_client says what is wrong with the file."""
+    text = read_bytes(settings.cert_file, 1 << 22) if settings.cert_file else b""
+    pem = re.search(rb"-----BEGIN CERTIFICATE-----([^-]+)", text)
+    with suppress(ValueError):
+        return base64.b64decode(pem[1]) if pem else b""
+    return b""
+
+
+def certificate_until_s(settings: Connection) -> int | None:
+    found = _NOT_AFTER.search(_own_certificate(settings))
+    if not found:
+        return None
+    digits = found[1].decode() if len(found[1]) == 14 else f"20{found[1].decode()}"
+    return int(datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp())
+
+
 def check_own_certificate(settings: Connection, imo: str | None) -> None:
     """The broker takes a certificate's name for the client's, so another ship's would throw that ship off the link."""
-    pem = (
-        re.search(rb"-----BEGIN CERTIFICATE-----([^-]+)", read_bytes(settings.cert_file, 1 << 22))
-        if settings.cert_file
-        else None
-    )
-    with suppress(ValueError):  # new_client says what is wrong with the file
-        for name in _IMO_AS_COMMON_NAME.findall(base64.b64decode(pem[1]))[-1:] if pem else ():
-            if name.decode() != imo:
-                raise InputError(
-                    f"{settings.cert_file}: is for the ship {name.decode()}, but ship.imo is {imo or 'not set'}."
-                )
+    for name in _IMO_AS_COMMON_NAME.findall(_own_certificate(settings))[-1:]:
+        if name.decode() != imo:
+            raise InputError(
+                f"{settings.cert_file}: is for the ship {name.decode()}, but ship.imo is {imo or 'not set'}."
+            )
 
 
-def connect(client: Client, settings: Connection, keepalive_s: int) -> None:
+def connect(
+    client: Client, settings: Connection, keepalive_s: int, *, lasting: bool = False, may_lack_5: bool = False
+) -> None:
     """Returns once the broker has said yes. Raises OSError with a cause that a person can act on."""
+    session: dict[str, Any] = {}
+    if lasting and client.protocol == MQTTProtocolVersion.MQTTv5:
+        session = {"clean_start": False, "properties": Properties(PacketTypes.CONNECT)}
+        session["properties"].SessionExpiryInterval, session["properties"].ReceiveMaximum = _FOR_EVER_S, _RECEIVE_MOST
     answers: list[Any] = []
     client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
     try:
-        client.connect(*settings.address, keepalive_s)
+        client.connect(*settings.address, keepalive_s, **session)
     except ssl.SSLCertVerificationError as error:
         cause = (
             f"the broker's certificate is refused: {error.verify_message.rstrip('.')}. "
@@ -96,12 +131,14 @@ def connect(client: Client, settings: Connection, keepalive_s: int) -> None:
         raise ConnectionError(cause) from None
     except ssl.SSLError as error:
         raise ConnectionError(f"TLS failed ({error.reason}). Check that the port speaks TLS, and cert_file") from None
+    except WebsocketConnectionError:
+        raise ConnectionError("no WebSocket was opened. Check the broker's port and path, and cert_file") from None
     except OSError as error:
-        where = "{}, port {}".format(*settings.address)
+        where = "{}, port {}".format(*settings.address) + f", through the proxy {settings.proxy}" * bool(settings.proxy)
         cause = error.strerror or str(error)
         raise ConnectionError(f"{where}: {cause}. The link or the broker is down, or the address is wrong") from None
     # Some brokers that lack MQTT 5 say nothing at all to it.
-    deadline_s = time.monotonic() + (_VERSION_5_S if client.protocol == MQTTProtocolVersion.MQTTv5 else _CONNECT_S)
+    deadline_s = time.monotonic() + (_VERSION_5_S if may_lack_5 else _CONNECT_S)
     while not answers and time.monotonic() < deadline_s:
         if client.loop(0.2) and not answers:
             raise Hangup(

@@ -9,6 +9,8 @@ from pydantic.json_schema import models_json_schema
 
 VERSION = 1
 MAX_BYTES = 16384
+CERTIFICATE_WARNING_S = 90 * 86400  # a ship may be weeks from a port
+LOST = "lost_t."  # + an alert's id
 Utc = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")]
 Text = Annotated[str, Field(max_length=4000)]
 Name = Annotated[str, Field(max_length=100)]
@@ -28,6 +30,9 @@ class Status(Flat):
 
     online: bool
     sent_seq: int = Field(0, ge=0, le=10**12, description="The broker has acknowledged every seq up to this.")
+    bundle_stream: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")] | None = None
+    sent_bundle: int = Field(0, ge=0, le=10**12, description="The same for the bundles, which have their own count.")
+    certificate_until_utc: Utc | None = None
 
 
 class Numbered(Flat):
@@ -55,6 +60,8 @@ class Totals(Numbered):
 
 
 class Summary(Totals):
+    """Also has lost_t.ALERT for each open alert: the tonnes lost to it so far."""
+
     phase: Literal["port", "manoeuvre", "sailing"] | None = None
     lat_deg: Number = None
     lon_deg: Number = None
@@ -63,6 +70,8 @@ class Summary(Totals):
 
 
 class Day(Summary):
+    """The CII, ETS and FuelEU figures are of the year so far."""
+
     me_fuel_kg_nm: Number = None
     load_pct: Number = None
     ship_type: Name | None = None
@@ -71,6 +80,16 @@ class Day(Summary):
     cii_required: Number = None
     cii_rating: Literal["A", "B", "C", "D", "E"] | None = None
     cii_days: Number = Field(None, description="The days of the year for which fuel is known.")
+    year: int | None = None
+    year_covered_pct: Number = Field(None, description="The share of the year so far for which fuel is known.")
+    cii_outlook: Number = Field(None, description="At the year's end, if the rest goes as the last 90 days.")
+    cii_outlook_rating: Literal["A", "B", "C", "D", "E"] | None = None
+    ets_allowances_t: Number = None
+    ets_undetermined_t: Number = Field(None, description="CO2 of the year whose EU ETS scope is not known.")
+    fueleu_balance_t: Number = Field(None, description="CO2e; negative is a deficit.")
+    fueleu_penalty_eur: Number = None
+    logged_pct: Number = None
+    distance_covered_pct: Number = None
     remarks: Text | None = None
 
 
@@ -104,6 +123,11 @@ class Alert(Numbered):
     other_cause: Name | None = None
     deviation_pct: Number = None
     fuel_t_day: Number = None
+    pattern: Name | None = None
+    since_utc: Utc | None = None
+    lost_t: Number = Field(None, description="Until this message. Summaries bring it up to date.")
+    price_per_t: Number = None
+    currency: Name | None = None
     outcome: Name | None = None
     note: Text | None = None
 
@@ -123,7 +147,7 @@ def body(kind: str, record: dict[str, Any]) -> dict[str, Any]:
     """The kind's fields that the record has, with no more digits than are worth their bytes."""
     return {
         name: round(float(value), 4 if name.endswith(("_t", "_deg")) else 2) if isinstance(value, float) else value
-        for name in MESSAGES[kind].model_fields
+        for name in (*MESSAGES[kind].model_fields, *(name for name in record if name.startswith(LOST)))
         if name != "id" and (value := record.get(name)) is not None and value == value
     }
 

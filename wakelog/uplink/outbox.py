@@ -85,6 +85,9 @@ class Outbox:
                 (day, size_bytes),
             )
 
+    def traffic_bytes(self, day: str) -> int:
+        return self._one("SELECT bytes FROM traffic WHERE day = ?", day) or 0
+
     def status(self) -> dict[str, Any]:
         last_seq = self._one("SELECT MAX(seq) FROM messages") or 0
         first_unsent = self._one("SELECT MIN(+seq) FROM messages WHERE NOT sent")
