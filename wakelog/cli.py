@@ -16,6 +16,7 @@ from wakelog import commands, studies
 from wakelog.commands.context import Context, say
 
 _GLOBAL_OPTIONS = ("-c", "--config", "--data")
+_ABOUT_ONE_SHIP = ("analyse", "backtest", "export", "report", "study")  # they change none of her primary data
 
 
 def _version(asked: bool) -> None:
@@ -35,13 +36,20 @@ def _root(
     data: Annotated[
         Path | None, typer.Option(envvar="WAKELOG_DATA", metavar="DIR", help="The data folder; else ./data.")
     ] = None,
+    ship: Annotated[
+        str | None, typer.Option(metavar="IMO", help=f"In an office: the ship for {', '.join(_ABOUT_ONE_SHIP)}.")
+    ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Logs a ship's instruments, and says when it burns more fuel than it should.
 
-    -c and --data may stand before or after the command.
+    -c, --data and --ship may stand before or after the command.
     """
     ctx.obj = Context(config, data)
+    if ship is not None:
+        if ctx.invoked_subcommand not in _ABOUT_ONE_SHIP:
+            raise InputError(f"--ship IMO goes only with {', '.join(_ABOUT_ONE_SHIP)}.")
+        ctx.obj = ctx.obj.of_ship(ship)
 
 
 def build() -> typer.Typer:
@@ -58,17 +66,20 @@ def build() -> typer.Typer:
 
 
 def _globals_first(arguments: list[str]) -> list[str]:
-    first, rest, pending = [], [], iter(arguments)
-    for argument in pending:
+    first: list[str] = []
+    rest: list[str] = []
+    for argument in (pending := iter(arguments)):
+        # `demo` and `simulate` have a --ship of their own.
+        options = _GLOBAL_OPTIONS + ("--ship",) * (not rest or rest[0] in _ABOUT_ONE_SHIP)
         if argument == "--":
             rest += [argument, *pending]
-        elif argument in _GLOBAL_OPTIONS:
+        elif argument in options:
             value = next(pending, None)
             if value is None:
                 return [argument]
             first += [argument, value]
         else:
-            (first if argument.startswith(("--config=", "--data=")) else rest).append(argument)
+            (first if argument.startswith("--") and argument.partition("=")[0] in options else rest).append(argument)
     return first + rest
 
 

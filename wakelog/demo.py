@@ -1,4 +1,4 @@
-"""The demo: a simulated ship, a broker and an office, joined by the same processes that a real fleet runs."""
+"""The demo: a simulated ship and her fleet, a broker and an office, joined by the same processes that a real fleet runs."""
 
 import asyncio
 import logging
@@ -8,7 +8,8 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -36,6 +37,13 @@ def _free_port(wanted: int = 0) -> int | None:
         except (OSError, OverflowError):
             return None
         return int(probe.getsockname()[1])
+
+
+def _is_up(port: int) -> bool:
+    with suppress(OSError, HTTPException), closing(HTTPConnection("127.0.0.1", port, timeout=5)) as office:
+        office.request("GET", "/healthz")
+        return office.getresponse().status == 200
+    return False
 
 
 @contextmanager
@@ -75,10 +83,10 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
         raise InputError(f"{data}: is not empty. Give the demo a folder of its own.")
 
     from simulator.faults import parse_fault
+    from simulator.fleet import SHIPS
     from simulator.history import write_history
     from simulator.instruments import Instruments
     from simulator.profile import particulars
-    from simulator.fleet import SHIPS
     from simulator.weather import STEP_S
     from simulator.world import simulate
 
@@ -100,18 +108,24 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
         data.mkdir(parents=True, exist_ok=True)
         (data / _MARK).write_text("The next `wakelog demo` on this folder deletes all of it.\n")
         write_history(world, data, until_s=live_s)
-        broker_port, fleet_port = _free_port() or 0, _free_port(port + 1) or _free_port()
+        broker_port, fleet_port = _free_port() or 0, _free_port(port + 1) or _free_port() or 0
         stack.enter_context(embedded_broker(broker_port))
         timebase = Timebase(SPEED, time.time(), live_s)
         for folder in (data, data / "office"):
             timebase.mark_simulated(folder)
         instruments = stack.enter_context(Instruments(world, timebase, data / "dev"))
-        network = f'\n[page]\nlisten = "127.0.0.1:{port}"\n\n[uplink]\nbroker = "mqtt://127.0.0.1:{broker_port}"\n'
+        broker = f"mqtt://127.0.0.1:{broker_port}"
+        network = f'\n[page]\nlisten = "127.0.0.1:{port}"\n\n[uplink]\nbroker = "{broker}"\nrows = true\n'
         (data / "profile.toml").write_text(particulars(world.ship) + instruments.sources() + network)
         running = stack.enter_context(children())
-        running += [spawn("--data", data, name) for name in ("acquire", "watch")]
-        office = ("--broker", f"mqtt://127.0.0.1:{broker_port}", "--listen", f"127.0.0.1:{fleet_port}")
-        running.append(spawn("--data", data / "office", "shore", *office))
+        running.append(spawn("--data", data, "acquire"))
+        running.append(
+            spawn("--data", data / "office", "shore", "--broker", broker, "--listen", f"127.0.0.1:{fleet_port}")
+        )
+        # This broker keeps nothing for an office that it has not met.
+        while not _is_up(fleet_port) and running[-1].poll() is None and not stop.wait(0.1):
+            pass
+        running += [spawn("--data", data, "watch"), spawn("--data", data, "demo-fleet", broker)]
         print(
             f"\nThe ship's page:  http://127.0.0.1:{port}/\nThe fleet page:   http://127.0.0.1:{fleet_port}/\n"
             f"The broker:       mosquitto_sub -h 127.0.0.1 -p {broker_port} "

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Makes NAME.key and NAME.crt in this folder, signed by the private CA that is made with the broker's.
+# This is for an office that is set up by hand. `wakelog office setup` and `wakelog office enrol` do not need it.
 set -eu
 umask 077
 

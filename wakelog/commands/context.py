@@ -17,6 +17,8 @@ from daq.log.format import day_files
 if TYPE_CHECKING:
     from analytics.results.store import Store
     from wakelog.profile import Profile
+    from wakelog.shore.fleet import Fleet
+    from wakelog.shore.settings import Office
 
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Start of the period, in UTC.")]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its end. A date alone includes that day.")]
@@ -60,6 +62,70 @@ class Context:
         if self.profile_path is None:
             raise InputError("this needs the ship's profile: give it with -c. `wakelog init ship.toml` writes one.")
         return self.profile
+
+    @cached_property
+    def office_path(self) -> Path | None:
+        """With no -c: the data folder's own, or the one that `shore` last ran with, or the system's."""
+        from wakelog.shore.settings import SYSTEM_DATA, SYSTEM_PROFILE
+
+        noted = self.data / "run" / "office"
+        usual = [self.data / "office.toml", *([Path(noted.read_text())] if noted.exists() else [])]
+        usual += [SYSTEM_PROFILE] if self.given_data in (None, SYSTEM_DATA) else []
+        return self.given_profile or next((path for path in usual if path.exists()), None)
+
+    @property
+    def office_data(self) -> Path:
+        from wakelog.shore.settings import SYSTEM_DATA, SYSTEM_PROFILE
+
+        if self.given_data or not self.office_path or (self.data / "fleet.sqlite").exists():
+            return self.data
+        beside = self.office_path.parent
+        return (
+            SYSTEM_DATA
+            if self.office_path == SYSTEM_PROFILE
+            else beside
+            if (beside / "authority").exists()
+            else self.data
+        )
+
+    @cached_property
+    def office(self) -> "Office | None":
+        from daq.toml import load
+        from wakelog.shore.settings import Office
+
+        return load(self.office_path, Office) if self.office_path else None
+
+    def needed_office(self) -> "Office":
+        if self.office is None:
+            raise InputError(
+                "this needs the office's profile: give it with -c. `wakelog office setup` makes an office."
+            )
+        return self.office
+
+    def fleet(self) -> "Fleet":
+        from wakelog.shore.fleet import Fleet
+
+        if self.office is None and not (self.office_data / "fleet.sqlite").exists():
+            raise InputError(f"{self.office_data}: holds no office. Give its data folder with --data.")
+        return Fleet(self.office_data, self.office.shore if self.office else None)
+
+    def of_ship(self, imo: str) -> "Context":
+        """In an office: that of one ship's folder, brought up to date with what she has sent."""
+        from wakelog.shore.mirror import ship_folder, update_folder
+
+        folder = ship_folder(self.office_data, imo)
+        with closing(self.fleet()) as fleet:
+            if not (found := fleet.ships(imo)):
+                raise InputError(f"nothing has come from the ship {imo}.")
+            update_folder(fleet.database, self.office_data, imo)
+        lacking = {
+            "days of her log are still to come": found[0]["rows_days_left"],
+            "bundles are missing": found[0]["missing_bundles"],
+        }
+        for what, count in lacking.items():
+            if count:
+                say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
+        return Context(None, folder)
 
     @contextmanager
     def results(self, needs_log: bool = True) -> Iterator["Store"]:

@@ -1,5 +1,6 @@
 """``acquire``, ``watch``, ``run``, ``shore`` and ``demo``: the commands that keep running."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -16,6 +17,7 @@ Duration = Annotated[float | None, typer.Option(metavar="S", min=0, help="Stop a
 def register(app: typer.Typer) -> None:
     for command in (demo, acquire, watch, run, shore):
         app.command()(command)
+    app.command(hidden=True)(demo_fleet)
 
 
 def acquire(ctx: typer.Context) -> None:
@@ -72,42 +74,34 @@ def shore(
     ctx: typer.Context,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="In place of an office profile (-c).")] = None,
     listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Where the fleet page is served.")] = None,
+    receiver: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=8, help="Be only this one of several receivers, with no page unless --listen."
+        ),
+    ] = None,
 ) -> None:
     """The office's receiver and fleet page."""
     from pydantic import ValidationError
 
-    from daq.files import try_lock
-    from daq.toml import load
     from wakelog.network import Page
-    from wakelog.page.server import serving
-    from wakelog.services import Watchdog, stop_on_signals
-    from wakelog.shore.page import fleet_app
-    from wakelog.shore.receiver import Office, Receiver
+    from wakelog.services import stop_on_signals
+    from wakelog.shore.service import run_office
+    from wakelog.shore.settings import Office
 
     context: Context = ctx.obj
     stop = stop_on_signals()
-    if bool(broker) == bool(context.given_profile):
+    if (broker and context.given_profile) or not (broker or context.office_path):
         raise InputError(
-            "give either the office's profile with -c, or --broker. `wakelog init office.toml --office` writes one."
+            "give either the office's profile with -c, or --broker. `wakelog office setup` makes an office."
         )
     try:
-        office = (
-            load(context.given_profile, Office)
-            if context.given_profile
-            else Office.model_validate({"shore": {"broker": broker}})
-        )
-        page = Page(listen=listen, hosts=office.page.hosts) if listen else office.page
+        office = Office.model_validate({"shore": {"broker": broker}}) if broker else context.needed_office()
+        page = office.page.model_copy(update={"listen": Page(listen=listen).listen}) if listen else office.page
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    lock = try_lock(context.data / "run" / "shore.lock")
-    if lock is None:
-        raise InputError(f"{context.data}: another `shore` is running on this folder.")
-    receiver = Receiver(context.data, office.shore, stop)
-    with lock, serving(fleet_app(context.data, receiver, page), page) as url:
-        say(f"The fleet page is at {url}")
-        watchdog = Watchdog()
-        watchdog()
-        receiver.run(watchdog)
+    data, profile = (context.data, None) if broker else (context.office_data, context.office_path)
+    run_office(data, office, profile, page if listen or not receiver else None, receiver, stop, say)
 
 
 def demo(
@@ -128,3 +122,15 @@ def demo(
     if context.given_data:
         check_folder(context)
     run_demo(context.given_data, port, duration, known_ship(ship), fault or [])
+
+
+def demo_fleet(ctx: typer.Context, broker: str) -> None:
+    """The demo's other ships, in a process of their own so that they cannot delay its instruments."""
+    from wakelog.services import stop_on_signals
+
+    stop = stop_on_signals()
+    os.nice(10)
+
+    from wakelog.demo_fleet import run_fleet
+
+    run_fleet(ctx.obj.data / "fleet", broker, Timebase.of(ctx.obj.data), stop)

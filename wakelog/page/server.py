@@ -1,8 +1,9 @@
 """What the crew's page and the fleet page share: templates, static files, guards and the server."""
 
 import socket
+import ssl
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,12 +13,14 @@ import jinja2
 import uvicorn
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Response
 from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp
 
 from daq.errors import InputError
+from daq.files import read_bytes
 from daq.geo import position_text
 from wakelog.documents.document import shown
 from wakelog.documents.labels import LABELS, route
@@ -63,7 +66,9 @@ def render(template: str, status_code: int = 200, /, **values: Any) -> HTMLRespo
     return HTMLResponse(TEMPLATES.get_template(template).render(values), status_code)
 
 
-def make_app(routes: list[BaseRoute], page: Page, frame: dict[str, Any]) -> ASGIApp:
+def make_app(
+    routes: list[BaseRoute], page: Page, frame: dict[str, Any], middleware: Sequence[Middleware] = ()
+) -> ASGIApp:
     """``frame`` is what base.html needs around an error's message."""
     plotly = find_spec("plotly")
     assert plotly and plotly.origin
@@ -85,12 +90,15 @@ def make_app(routes: list[BaseRoute], page: Page, frame: dict[str, Any]) -> ASGI
         return render("refused.html", status, message=message, **frame)
 
     handlers: dict[Any, Any] = dict.fromkeys((HTTPException, InputError, OSError), refused)
-    return Guard(Starlette(routes=[*routes, Route("/static/{name}", static)], exception_handlers=handlers), page)
+    routes = [*routes, Route("/static/{name}", static)]
+    return Guard(Starlette(routes=routes, middleware=middleware, exception_handlers=handlers), page)
 
 
 @contextmanager
 def serving(app: ASGIApp, page: Page) -> Iterator[str]:
     host, port = page.address
+    for path in filter(None, (page.cert_file, page.key_file)):
+        read_bytes(path, 1 << 22)  # ssl's own error does not name the file
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -106,12 +114,19 @@ def serving(app: ASGIApp, page: Page) -> Iterator[str]:
         server_header=False,
         limit_concurrency=400,
         timeout_graceful_shutdown=2,
+        ssl_certfile=page.cert_file,
+        ssl_keyfile=page.key_file,
     )
+    try:
+        config.load()
+    except ssl.SSLError:
+        listener.close()
+        raise InputError(f"{page.cert_file}: with key_file, is not a pair of PEM files with no password.") from None
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
     thread.start()
     try:
-        yield f"http://{page.listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
+        yield f"http{'s' * bool(page.cert_file)}://{page.listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
     finally:
         server.should_exit = True
         thread.join(5)

@@ -1,190 +1,159 @@
-"""The office's store: every message once, and each ship's latest state beside them."""
+"""What the office holds of its ships."""
 
-import json
-import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic_core import from_json
+from sqlalchemy import func, select, true
 
-from daq.log.format import iso
-from wakelog.database import open_database
-from wakelog.uplink import messages
+from wakelog.shore import intake, tables
+from wakelog.shore.database import Database
+from wakelog.shore.reading import Record
+from wakelog.shore.settings import Shore
 
-VERSION = 1
-_KEPT_REJECTS = 1000
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS messages (
-    imo TEXT, stream TEXT, seq INTEGER, id TEXT, kind TEXT, time_utc TEXT, received_utc TEXT, payload TEXT,
-    UNIQUE (imo, stream, seq, id)
-);
-CREATE INDEX IF NOT EXISTS by_time ON messages (imo, kind, time_utc);
-CREATE TABLE IF NOT EXISTS ships (imo TEXT PRIMARY KEY, name TEXT, contact_utc TEXT, online INTEGER);
-CREATE TABLE IF NOT EXISTS streams (imo TEXT, stream TEXT, held INTEGER, last_seq INTEGER, PRIMARY KEY (imo, stream));
-CREATE TABLE IF NOT EXISTS alerts (imo TEXT, alert TEXT, stage INTEGER, payload TEXT, PRIMARY KEY (imo, alert));
-CREATE INDEX IF NOT EXISTS open_alerts ON alerts (imo) WHERE stage < 2;
-CREATE TABLE IF NOT EXISTS set_aside (
-    number INTEGER PRIMARY KEY, received_utc TEXT, topic TEXT, cause TEXT, payload BLOB
-);
-"""
-_TOPIC = re.compile(r"wakelog/v(\d+)/([\w-]{1,64})/(\w+)", re.ASCII)
-_STAGES = {"open": 0, "acknowledged": 1, "cleared": 2}
-
-Record = dict[str, Any]
+Groups = Sequence[str] | None  # None stands for every ship
+_PLACE = ("time_utc", "phase", "lat_deg", "lon_deg", "sog_kn")
+_OF_THE_DAY = (
+    "excess_t excess_pct cii_attained cii_rating cii_days ship_type deadweight_t cii_required cii_outlook "
+    "cii_outlook_rating year year_covered_pct ets_allowances_t ets_undetermined_t fueleu_balance_t fueleu_penalty_eur "
+    "logged_pct fuel_covered_pct distance_covered_pct remarks"
+).split()
+_MOST_HOLES = 1000
 
 
-def _read(topic: str, payload: bytes) -> tuple[str, str, Record]:
-    """Raises ValueError with the cause."""
-    found = _TOPIC.fullmatch(topic)
-    if len(payload) > messages.MAX_BYTES:
-        raise ValueError(f"larger than {messages.MAX_BYTES} bytes")
-    if found and found[1] != str(messages.VERSION):
-        raise ValueError("of a newer version")
-    if not found or found[3] not in messages.MESSAGES:
-        raise ValueError("unknown topic")
-    try:
-        record = messages.MESSAGES[found[3]].model_validate_json(payload).model_dump(exclude_unset=True)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        newer = (
-            problem["loc"] == ("version",) and isinstance(problem["input"], int) and problem["input"] > messages.VERSION
-        )
-        raise ValueError(
-            "of a newer version" if newer else f"malformed: {' '.join(map(str, problem['loc']))} {problem['msg']}"
-        ) from None
-    if any(isinstance(value, dict | list) for value in record.values()):
-        raise ValueError("malformed: not flat")
-    json.dumps(record, allow_nan=False)
-    return found[2], found[3], record
+def among(imo_column: Any, groups: Groups) -> Any:
+    """The condition that a ship is in one of the groups."""
+    if groups is None:
+        return true()
+    return imo_column.in_(select(tables.ship_groups.c.imo).where(tables.ship_groups.c.name.in_(groups)))
+
+
+def is_alarm(alert: Record) -> bool:
+    return bool(alert["kind"] != "notice")
 
 
 class Fleet:
-    """One for each thread."""
+    """One serves all threads."""
 
-    def __init__(self, data: Path) -> None:
-        self._db = open_database(data / "fleet.sqlite", VERSION, _SCHEMA)
+    def __init__(self, data: Path, settings: Shore | None = None) -> None:
+        self.database = Database(data, settings)
 
     def close(self) -> None:
-        self._db.close()
+        self.database.close()
 
-    def take(self, arrived: list[tuple[str, bytes, bool]], now_s: float) -> None:
+    def take(
+        self, arrived: Sequence[tuple[str, bytes, bool]], now_s: float, by_file: bool = False
+    ) -> list[intake.Refusal]:
         """Topic, payload and whether the broker had only retained it. All are durable on return."""
-        with self._db:
-            for topic, payload, retained in arrived:
-                try:
-                    self._keep(*_read(topic, payload), None if retained else iso(now_s))
-                except ValueError as cause:
-                    rejected = (iso(now_s), topic[:200], str(cause)[:300], payload[: messages.MAX_BYTES])
-                    number = self._db.execute("INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?)", rejected).lastrowid
-                    # What an upgrade could read is kept; plain rubbish only until there is too much of it.
-                    self._db.execute(
-                        "DELETE FROM set_aside WHERE number = ? AND cause != 'of a newer version' OR number = ?",
-                        ((number or 0) - _KEPT_REJECTS, (number or 0) - 200 * _KEPT_REJECTS),
-                    )
+        return intake.take(self.database, [intake.Arrival(*one) for one in arrived], now_s, by_file)
 
-    def _keep(self, imo: str, kind: str, record: Record, now_utc: str | None) -> None:
-        run, key = self._db.execute, (imo, record["stream"])
-        online = record["online"] if kind == "status" else None
-        run(
-            "INSERT INTO ships VALUES (?, ?, ?, ?) ON CONFLICT (imo) DO UPDATE SET name = IFNULL(excluded.name, name), "
-            "contact_utc = IFNULL(excluded.contact_utc, contact_utc), online = IFNULL(excluded.online, online)",
-            (imo, record.get("ship") if kind != "status" else None, now_utc if online is not False else None, online),
-        )
-        seq, new_seq = record.get("sent_seq", 0) if kind == "status" else record["seq"], False
-        if kind != "status":
-            # An outbox restored from a backup uses some numbers again, for other results: those are no repeats.
-            new_seq = not run("SELECT 1 FROM messages WHERE imo = ? AND stream = ? AND seq = ?", (*key, seq)).fetchone()
-            payload = json.dumps(record, separators=(",", ":"))
-            stored = (*key, seq, record["id"], kind, record["time_utc"], now_utc, payload)
-            if (
-                run("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?)", stored).rowcount
-                and kind == "alert"
-            ):
-                run(
-                    "INSERT INTO alerts VALUES (?, ?, ?, ?) ON CONFLICT (imo, alert) DO UPDATE "
-                    "SET stage = excluded.stage, payload = excluded.payload WHERE excluded.stage >= stage",
-                    (imo, record["alert"], _STAGES[record["state"]], payload),
-                )
-        run(
-            "INSERT INTO streams VALUES (?, ?, ?, ?) ON CONFLICT (imo, stream) DO UPDATE "
-            "SET held = held + excluded.held, last_seq = MAX(last_seq, excluded.last_seq)",
-            (*key, new_seq, seq),
+    def has(self, imo: str, groups: Groups = None) -> bool:
+        return bool(
+            self.database.rows(select(tables.ships.c.imo).filter_by(imo=imo).where(among(tables.ships.c.imo, groups)))
         )
 
-    def holes(self, imo: str) -> list[Record]:
-        found = []
-        for stream, last_seq in self._db.execute(
-            "SELECT stream, last_seq FROM streams WHERE imo = ? AND held < last_seq", (imo,)
-        ).fetchall():
-            seqs = self._db.execute("SELECT seq FROM messages WHERE imo = ? AND stream = ? ORDER BY seq", (imo, stream))
-            before = 0
-            for (seq,) in [*seqs, (last_seq + 1,)]:
-                found += [{"stream": stream, "from_seq": before + 1, "to_seq": seq - 1}] if seq > before + 1 else []
-                before = seq
-        return found
+    def ships(self, imo: str | None = None, groups: Groups = None) -> list[Record]:
+        """Each with its latest state, and under ``open_alerts`` and ``summary`` the messages that they come from."""
 
-    def ships(self, imo: str | None = None) -> list[Record]:
-        """Worst first: unacknowledged alarms, then acknowledged ones, then the excess fuel of the last day."""
-        alerts: dict[str, list[Record]] = {}
-        for ship, payload in self._db.execute("SELECT imo, payload FROM alerts WHERE stage < 2"):
-            alerts.setdefault(ship, []).append(json.loads(payload))
-        latest = "(SELECT payload FROM messages WHERE imo = s.imo AND kind = '{}' ORDER BY time_utc DESC LIMIT 1)"
-        ships = []
-        for ship, name, contact_utc, online, missing, *payloads in self._db.execute(
-            "SELECT imo, name, contact_utc, online, (SELECT SUM(last_seq - held) FROM streams WHERE imo = s.imo), "
-            f"{latest.format('summary')}, {latest.format('day')} FROM ships s WHERE ?1 IS NULL OR imo = ?1",
-            (imo,),
-        ):
-            summary, day = (json.loads(payload or "{}") for payload in payloads)
-            alarms = [alert for alert in alerts.get(ship, []) if alert["kind"] != "notice"]
-            ships.append(
-                {
-                    "imo": ship,
-                    "name": name,
-                    "contact_utc": contact_utc,
-                    "online": None if online is None else bool(online),
-                }
-                | {key: (summary or day).get(key) for key in ("time_utc", "phase", "lat_deg", "lon_deg", "sog_kn")}
-                | {
-                    key: day.get(key)
-                    for key in (
-                        "excess_t",
-                        "excess_pct",
-                        "cii_attained",
-                        "cii_rating",
-                        "cii_days",
-                        "ship_type",
-                        "deadweight_t",
-                    )
-                }
-                | {"alarms": len(alarms), "unacknowledged": sum(alert["state"] == "open" for alert in alarms)}
-                | {"notices": len(alerts.get(ship, [])) - len(alarms), "missing_messages": missing}
+        def chosen(query: Any, table: Any) -> list[Any]:
+            query = query.where(among(table.c.imo, groups))
+            return list(db.execute(query.where(table.c.imo == imo) if imo else query).all())
+
+        def missing(table: Any) -> dict[str, int]:
+            query = select(table.c.imo, func.sum(table.c.last_seq - table.c.held)).where(
+                table.c.held < table.c.last_seq
             )
-        return sorted(ships, key=lambda s: (-s["unacknowledged"], -s["alarms"], -(s["excess_pct"] or 0), s["imo"]))
+            return {ship: int(count) for ship, count in chosen(query.group_by(table.c.imo), table)}
+
+        alerts, streams = defaultdict(list), tables.bundle_streams
+        with self.database.transaction() as db:
+            query = select(tables.alerts.c.imo, tables.alerts.c.payload).where(tables.IS_OPEN)
+            for ship, payload in chosen(query, tables.alerts):
+                alerts[ship].append(from_json(payload))
+            missing_messages, missing_bundles = missing(tables.streams), missing(streams)
+            days_left = dict(chosen(select(streams.c.imo, streams.c.days_left).order_by(streams.c.rank), streams))
+            issued = dict(list(map(tuple, db.execute(select(tables.certificates)))))
+            names = "imo name contact_utc online summary day certificate_until_utc by_file retired".split()
+            lines = chosen(select(*(tables.ships.c[name] for name in names)), tables.ships)
+        ships = []
+        for ship, name, contact_utc, online, last_summary, last_day, certificate_until_utc, by_file, retired in lines:
+            summary, day = from_json(last_summary or "{}"), from_json(last_day or "{}")
+            place = day if day.get("time_utc", "") > summary.get("time_utc", "") else summary
+            open_alerts = alerts.get(ship, [])
+            alarms = list(filter(is_alarm, open_alerts))
+            record = {
+                "imo": ship,
+                "name": name,
+                "contact_utc": contact_utc,
+                "online": None if online is None else bool(online),
+            }
+            record.update(zip(_PLACE, map(place.get, _PLACE), strict=True))
+            record.update(zip(_OF_THE_DAY, map(day.get, _OF_THE_DAY), strict=True))
+            record.update(
+                alarms=len(alarms),
+                unacknowledged=sum(alert["state"] == "open" for alert in alarms),
+                notices=len(open_alerts) - len(alarms),
+                missing_messages=missing_messages.get(ship, 0),
+                missing_bundles=missing_bundles.get(ship, 0),
+                rows_days_left=days_left.get(ship),
+                day_to_utc=day.get("time_utc"),
+                certificate_until_utc=certificate_until_utc or issued.get(ship),
+                by_file=bool(by_file),
+                retired=bool(retired),
+                open_alerts=open_alerts,
+                summary=summary,
+            )
+            ships.append(record)
+        return ships
+
+    def holes(self, imo: str, of_bundles: bool = False) -> list[Record]:
+        streams, held = (tables.bundle_streams, tables.bundles) if of_bundles else (tables.streams, tables.messages)
+        key, found = "rank" if of_bundles else "stream", []
+        for stream in self.database.rows(select(streams).filter_by(imo=imo).where(streams.c.held < streams.c.last_seq)):
+            query = (
+                select(held.c.seq).filter_by(imo=imo).where(held.c[key] == getattr(stream, key)).order_by(held.c.seq)
+            )
+            before = 0
+            for (seq,) in [*self.database.rows(query), (stream.last_seq + 1,)]:
+                if seq > before + 1:
+                    found.append({"stream": stream.stream, "from_seq": before + 1, "to_seq": seq - 1})
+                before = seq
+        return found[:_MOST_HOLES]
 
     def alerts(self, imo: str) -> list[Record]:
-        found = self._db.execute(
-            "SELECT payload FROM alerts WHERE imo = ? ORDER BY stage = 2, alert DESC LIMIT 100", (imo,)
-        )
-        return [json.loads(payload) for (payload,) in found]
+        alerts = tables.alerts
+        query = select(alerts.c.payload).filter_by(imo=imo)
+        query = query.order_by(alerts.c.stage == tables.STAGES["cleared"], alerts.c.alert.desc()).limit(100)
+        return [from_json(payload) for (payload,) in self.database.rows(query)]
 
-    def history(self, kind: str, imo: str | None = None, most: int = -1) -> Iterator[Record]:
-        """Newest first. A result that came in two streams is given once."""
-        for (ship,) in [(imo,)] if imo else self._db.execute("SELECT imo FROM ships ORDER BY imo").fetchall():
-            query, seen = (
-                "SELECT id, payload FROM messages WHERE imo = ? AND kind = ? ORDER BY time_utc DESC LIMIT ?",
-                set(),
-            )
-            for id_, payload in self._db.execute(query, (ship, kind, most)):
-                if id_ not in seen:
-                    seen.add(id_)
-                    yield json.loads(payload) | {"imo": ship}
+    def history(
+        self, kind: str, imo: str | None = None, most: int | None = None, groups: Groups = None
+    ) -> Iterator[Record]:
+        """Newest first. A result that came in two streams is given once, and the same one as in the views."""
+        ships, messages = tables.ships, tables.messages
+        query = select(ships.c.imo).where(among(ships.c.imo, groups)).order_by(ships.c.imo)
+        for (ship,) in self.database.rows(query.filter_by(imo=imo) if imo else query):
+            own = select(messages.c.id, messages.c.payload).filter_by(imo=ship, kind=kind)
+            own = own.order_by(messages.c.time_utc.desc(), messages.c.stream.desc(), messages.c.seq.desc())
+            once: dict[str, str] = {}
+            for id_, payload in self.database.rows(own.limit(most and 2 * most)):
+                once.setdefault(id_, payload)
+            yield from (from_json(payload) | {"imo": ship} for payload in islice(once.values(), most))
 
     def set_aside(self) -> tuple[int, list[Record]]:
-        found = self._db.execute(
-            "SELECT number, received_utc, topic, cause FROM set_aside ORDER BY number DESC LIMIT 20"
-        ).fetchall()
-        return found[0][0] if found else 0, [
-            dict(zip(("number", "received_utc", "topic", "cause"), r, strict=True)) for r in found
-        ]
+        aside = tables.set_aside
+        query = select(aside.c.number, aside.c.received_utc, aside.c.topic, aside.c.cause)
+        newest = self.database.rows(query.order_by(aside.c.number.desc()).limit(20))
+        return self.database.rows(select(func.count()).select_from(aside))[0][0], [line._asdict() for line in newest]
+
+    def rows_held(self, imo: str, until_s: float) -> tuple[int, int, int] | None:
+        """The count of rows, and their first and last day. Days that a wrong clock dated ahead are not the last."""
+        days = tables.log_days
+        last_s = func.coalesce(func.max(days.c.day_s).filter(days.c.day_s <= until_s), func.min(days.c.day_s))
+        count, first_s, last = self.database.rows(
+            select(func.sum(days.c.row_count), func.min(days.c.day_s), last_s).where(days.c.imo == imo)
+        )[0]
+        return (int(count), first_s, last) if count else None

@@ -1,0 +1,70 @@
+"""Brings an office's database to today's version, in one transaction. Version 1 was SQLite only."""
+
+import json
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection, delete, func, insert, inspect, select, update
+from sqlalchemy.schema import CreateColumn
+
+from daq.errors import InputError
+from wakelog.shore import tables, views
+
+if TYPE_CHECKING:
+    from wakelog.shore.database import Database
+
+VERSION = 2
+_LOCK = 0x77616B65  # any number, for PostgreSQL's advisory lock
+
+
+def migrate(database: "Database") -> None:
+    with database.transaction() as db:
+        if _version(db) == VERSION:
+            return
+    with database.transaction(writes=True) as db:
+        if not database.is_sqlite:  # receivers may start at the same moment
+            db.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+        found = _version(db)
+        if found > VERSION:
+            raise InputError(f"{database.name}: was written by a newer wakelog. Upgrade.")
+        if found == VERSION:
+            return
+        tables.METADATA.create_all(db)
+        for version in range(found, VERSION) if found else ():
+            _STEPS[version](db)
+        views.create_views(db)
+        db.execute(delete(tables.meta).where(tables.meta.c.name == "version"))
+        db.execute(insert(tables.meta).values(name="version", value=str(VERSION)))
+        if database.is_sqlite:
+            db.exec_driver_sql(f"PRAGMA user_version = {VERSION}")
+
+
+def _version(db: Connection) -> int:
+    if db.dialect.name == "sqlite":
+        return db.exec_driver_sql("PRAGMA user_version").scalar_one()
+    if not inspect(db).has_table("meta"):
+        return 0
+    return int(db.scalar(select(tables.meta.c.value).where(tables.meta.c.name == "version")) or 0)
+
+
+def _from_version_1(db: Connection) -> None:
+    ships, alerts, messages = tables.ships, tables.alerts, tables.messages
+    for table in (ships, alerts):
+        present = {column["name"] for column in inspect(db).get_columns(table.name)}
+        for column in (column for column in table.columns if column.name not in present):
+            db.exec_driver_sql(f"ALTER TABLE {table.name} ADD COLUMN {CreateColumn(column).compile(db)}")
+        for index in table.indexes:
+            index.create(db, checkfirst=True)
+    db.execute(update(alerts).where(alerts.c.stage == tables.STAGES["cleared"]).values(told=1))
+    for table in (messages, alerts):  # one NUL in a note would break a whole view in PostgreSQL
+        for (payload,) in db.execute(select(table.c.payload).where(table.c.payload.contains("\\u0000"))).all():
+            record = {k: v.replace("\0", "\ufffd") if isinstance(v, str) else v for k, v in json.loads(payload).items()}
+            db.execute(update(table).where(table.c.payload == payload).values(payload=json.dumps(record)))
+    due_utc = func.min(messages.c.time_utc, func.coalesce(messages.c.received_utc, messages.c.time_utc))
+    for kind in ("summary", "day"):
+        newest = select(messages.c.payload).where(messages.c.imo == ships.c.imo, messages.c.kind == kind)
+        newest = newest.order_by(messages.c.time_utc.desc()).limit(1)
+        latest = {kind: newest.scalar_subquery(), f"{kind}_utc": newest.with_only_columns(due_utc).scalar_subquery()}
+        db.execute(update(ships).values(latest))
+
+
+_STEPS = {1: _from_version_1}
