@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from hypothesis import settings
 
+from tests.office_support import Postgres, unpack_release_1
 from tests.support import COMMAND
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
@@ -18,10 +19,10 @@ def start(tmp_path):
     """Starts wakelog in the background, and ends it with the test. Its messages go to ``process.log``."""
     running = []
 
-    def starter(*arguments, **options):
+    def starter(*arguments, command=COMMAND, **options):
         log = tmp_path / f"process-{len(running)}.log"
         with log.open("wb") as file:
-            running.append(subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=file, stderr=file, **options))
+            running.append(subprocess.Popen([*command, *map(str, arguments)], stdout=file, stderr=file, **options))
         running[-1].log = log
         return running[-1]
 
@@ -33,3 +34,21 @@ def start(tmp_path):
             process.wait(20)
         except subprocess.TimeoutExpired:
             process.kill()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request):
+    """The setting for an empty database of each kind: None, or its URL."""
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(scope="session")
+def release_1(tmp_path_factory):
+    """The command that runs release 1's own code."""
+    return unpack_release_1(tmp_path_factory.mktemp("release-1"))

@@ -18,9 +18,9 @@ import pynmea2
 import pytest
 
 from simulator.faults import parse_fault
+from simulator.fleet import SHIPS
 from simulator.history import write_history
 from simulator.profile import particulars
-from simulator.fleet import SHIPS
 from simulator.world import simulate
 from wakelog.profile import Profile
 
@@ -37,12 +37,19 @@ def recording(name):
     return RECORDINGS / name
 
 
+def lacking(reason):
+    """Skips a test, but fails it in CI."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
 def program(name):
-    """A system program: its absence skips a test, but fails it in CI."""
-    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    if path is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
-    return path
+    folders = [os.environ["PATH"], "/usr/sbin", *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"))[::-1])]
+    return shutil.which(name, path=":".join(folders)) or lacking(f"{name} is not installed")
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def wakelog(*arguments, status=0):
@@ -143,12 +150,7 @@ class Mosquitto:
         self._process = subprocess.Popen(
             [program("mosquitto"), "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL
         )
-
-        def listening():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-        until(listening)
+        until(lambda: listening(self.port))
         return self
 
     def stop(self, kill=False):
