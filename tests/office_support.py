@@ -10,13 +10,18 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import closing, redirect_stdout
+import threading
+from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
+from daq.toml import load
 from tests.support import ROOT, Mosquitto, free_port, lacking, program, until
 from wakelog.cli import _globals_first, build
+from wakelog.shore.fleet import Fleet
+from wakelog.shore.receiver import Receiver
+from wakelog.shore.settings import Office as OfficeProfile
 
 RELEASE_1 = "7af9d5af8e6e"
 
@@ -111,14 +116,10 @@ class Office(Mosquitto):
 
 def plain_office(data, database=None, more="", broker="mqtt://127.0.0.1:1"):
     """A profile with no authority and no login. Returns its store."""
-    from daq.toml import load
-    from wakelog.shore.fleet import Fleet
-    from wakelog.shore.settings import Office as Profile
-
     data.mkdir(parents=True, exist_ok=True)
     setting = f'database = "{database}"\n' if database else ""
     (data / "office.toml").write_text(f'[shore]\nbroker = "{broker}"\n{setting}{more}')
-    return Fleet(data, load(data / "office.toml", Profile).shore)
+    return Fleet(data, load(data / "office.toml", OfficeProfile).shore)
 
 
 def message(imo, topic, seq, time_utc, **fields):
@@ -143,3 +144,23 @@ def ask(port, path, form=None, context=None, **headers):
         return SimpleNamespace(
             status=response.status, text=response.read().decode("utf-8", "replace"), headers=response.headers
         )
+
+
+def store_of(data):
+    return closing(Fleet(data, load(data / "office.toml", OfficeProfile).shore))
+
+
+@contextmanager
+def receiving(data):
+    """The office's receiver, in this process."""
+    stop = threading.Event()
+    with store_of(data) as fleet:
+        receiver = Receiver(data, fleet, load(data / "office.toml", OfficeProfile).shore, stop)
+        thread = threading.Thread(target=receiver.run)
+        thread.start()
+        try:
+            until(lambda: receiver.keeper.connected)
+            yield fleet
+        finally:
+            stop.set()
+            thread.join()

@@ -24,7 +24,7 @@ HISTORY_DAYS = 75
 SPEED = 240  # an hour in 15 seconds
 _LIVE_DAYS = 25
 _DAYS = HISTORY_DAYS + 10 + _LIVE_DAYS  # the same for both runs below, or their weather would differ
-_FAULT = "extra_fuel day={day} size=0.25 days=0.75"
+_FAULT = "extra_fuel day={day} size=0.08 days=0.75"
 _FAULT_AFTER_S = 2 * 3600
 _MARK = "demo"
 
@@ -131,7 +131,7 @@ def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, 
             f"The broker:       mosquitto_sub -h 127.0.0.1 -p {broker_port} "
             f"-t 'wakelog/#' -v\nThe data:         {data}\n\n"
             f"Time runs {SPEED} times faster. "
-            f"{'' if faults else 'In half a minute the engine starts to burn 25 % more. '}Ctrl-C stops.\n",
+            f"{'' if faults else 'In half a minute the engine starts to burn 8 % more. '}Ctrl-C stops.\n",
             flush=True,
         )
         if stop.wait(

@@ -132,5 +132,6 @@ class Uplink(Connection):
     every_s: int = Field(3600, ge=1, le=86400)
     keepalive_s: int = Field(3900, ge=5, le=65535)  # over an hour, so that hourly summaries do the pings' work
     rows: bool = False
+    packed: bool = False  # summaries go compressed, which only an office that knows bundles can read
     daily_budget_kb: float | None = Field(None, ge=1)  # of all traffic; only rows are held back for it
     needs_receiver: bool = False  # a message that the broker has nobody to give to is kept, and sent again

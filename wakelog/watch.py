@@ -103,7 +103,11 @@ class Watch:
     def _marks(self) -> list[Any]:
         """Cheap signs of a change: the newest files of the log, its folders, and the crew's journals."""
         years = sorted((self.data / "log").glob("[0-9][0-9][0-9][0-9]"))
-        newest = [year / name for year in years[-1:] for name in sorted(os.listdir(year))[-2:]]
+        # Not those that a wrong clock dated ahead, or a new row would go unnoticed.
+        tomorrow = iso(ships_time_s(self.data, self.timebase) + DAY_S)[:10]
+        begun = [year for year in years if year.name <= tomorrow[:4]][-2:]
+        names = [(year, name) for year in begun for name in sorted(os.listdir(year)) if name[:10] <= tomorrow]
+        newest = [year / name for year, name in names[-3:]]
         marks: list[Any] = []
         for path in (
             *years,
@@ -153,7 +157,12 @@ class Watch:
 
     def _snapshot(self, store: Store, now_s: float) -> Snapshot:
         last_s = store.get("done_s", 0)
-        done_s = queries.done_by_s(self.data, store, now_s) or last_s
+        last_day_s = store.rows("SELECT IFNULL(MAX(time_s), 0) FROM days WHERE time_s < ?", now_s)[0][0]
+        done_s = (
+            queries.done_by_s(self.data, store, now_s)
+            or queries.done_by_s(self.data, store, last_day_s + DAY_S)
+            or last_s
+        )
         if not done_s:
             return Snapshot(links=store.get("links", {}), made_s=time.time())
         last_departure_s = store.rows("SELECT IFNULL(MAX(time_s), 0) FROM voyages WHERE time_s < ?", done_s)[0][0]

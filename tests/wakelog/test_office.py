@@ -21,38 +21,17 @@ from daq.errors import InputError
 from daq.log.format import iso
 from daq.timebase import Timebase
 from daq.toml import load
-from tests.office_support import Office, alert, ask, message, plain_office, run
+from tests.office_support import Office, alert, ask, message, plain_office, receiving, run, store_of
 from tests.support import ROOT, START_S, Mosquitto, free_port, get, listening, log_rows, program, simulated, until
 from wakelog.profile import Profile
 from wakelog.shore import tables
 from wakelog.shore.fleet import Fleet
-from wakelog.shore.receiver import Receiver
 from wakelog.shore.settings import Office as OfficeProfile
 from wakelog.uplink.outbox import Outbox
 from wakelog.uplink.sender import Sender
 
 IMO = "9000003"
 NOON = "2025-01-01T12:00:00Z"
-
-
-def store_of(data):
-    return closing(Fleet(data, load(data / "office.toml", OfficeProfile).shore))
-
-
-@contextmanager
-def receiving(data):
-    """The office's receiver, in this process."""
-    stop = threading.Event()
-    with store_of(data) as fleet:
-        receiver = Receiver(data, fleet, load(data / "office.toml", OfficeProfile).shore, stop)
-        thread = threading.Thread(target=receiver.run)
-        thread.start()
-        try:
-            until(lambda: receiver.keeper.connected)
-            yield fleet
-        finally:
-            stop.set()
-            thread.join()
 
 
 @contextmanager
@@ -387,7 +366,8 @@ def test_what_release_1_stored_migrates_to_the_same_tables_and_moves_whole(tmp_p
             run("--data", office, "office", "move")
         with closing(Fleet(office)) as migrated, closing(Fleet(tmp_path / "fresh")) as fresh:
             assert shape(migrated) == shape(fresh) == shape(moved)
-            assert moved.ships() == migrated.ships() and moved.ships()[0]["summary"] == json.loads(payload)
+            assert moved.ships() == migrated.ships() and moved.ships()[0]["time_utc"] == json.loads(payload)["time_utc"]
+            assert list(moved.history("summary")) == [json.loads(payload) | {"imo": imo}]
             for fleet in (moved, migrated):
                 assert fleet.database.rows(text("SELECT note FROM v_alerts")) == [("a\ufffdb",)]
                 fleet.database.change(

@@ -129,7 +129,7 @@ def demo_fleet(ctx: typer.Context, broker: str) -> None:
     from wakelog.services import stop_on_signals
 
     stop = stop_on_signals()
-    os.nice(10)
+    os.nice(3)
 
     from wakelog.demo_fleet import run_fleet
 

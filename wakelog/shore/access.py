@@ -16,8 +16,9 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from daq.log.format import iso
+from daq.timebase import Timebase
 from wakelog.network import Page, is_loopback
-from wakelog.page.guards import MAX_BODY_BYTES, is_local
+from wakelog.page.guards import MAX_BODY_BYTES, body_of, is_local
 from wakelog.page.server import render
 from wakelog.shore.accounts import Accounts, Actor, User
 from wakelog.shore.database import Unavailable, storable
@@ -89,7 +90,8 @@ class Access:
                 raise HTTPException(503, "The database cannot be used just now. The office's log says why.") from None
 
         async def endpoint(request: Request) -> Response:
-            return await run_in_threadpool(answer, request, await _form(request) if method == "POST" else {})
+            body = await body_of(request, MAX_BODY_BYTES) if method == "POST" else b""
+            return await run_in_threadpool(answer, request, dict(parse_qsl(body.decode("utf-8", "replace"))))
 
         return Route(path, endpoint, methods=[method])
 
@@ -151,17 +153,12 @@ class Access:
         keeper, user = self.receiver.keeper, visit.visitor
         detail = keeper.problem if user and user.groups is None else "Nothing new can come from the ships."
         fault = {"level": "fault", "title": "Not connected to the broker", "detail": detail or "Connecting."}
-        state = {"time_utc": iso(self.now_s()), "headline": None if keeper.connected or not user else fault}
+        state: dict[str, Any] = {
+            "time_utc": iso(self.now_s()),
+            "headline": None if keeper.connected or not user else fault,
+        }
+        state["simulated"] = self.receiver.timebase != Timebase()
         views = FRAME["views"] | ({"/admin": "Admin"} if user and user.may("admin") else {})
         views |= {"/account": "Account"} if user is not ANYONE else {}
         frame = FRAME | {"views": views, "s": state, "path": visit.request.url.path, "user": user}
         return render(template, **frame, **values)
-
-
-async def _form(request: Request) -> dict[str, str]:
-    body = b""
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise HTTPException(413, "That is too much text.")
-    return dict(parse_qsl(body.decode("utf-8", "replace")))

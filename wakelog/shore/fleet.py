@@ -9,18 +9,13 @@ from typing import Any
 from pydantic_core import from_json
 from sqlalchemy import func, select, true
 
-from wakelog.shore import intake, tables
+from wakelog.shore import intake, latest, tables
 from wakelog.shore.database import Database
 from wakelog.shore.reading import Record
 from wakelog.shore.settings import Shore
 
 Groups = Sequence[str] | None  # None stands for every ship
-_PLACE = ("time_utc", "phase", "lat_deg", "lon_deg", "sog_kn")
-_OF_THE_DAY = (
-    "excess_t excess_pct cii_attained cii_rating cii_days ship_type deadweight_t cii_required cii_outlook "
-    "cii_outlook_rating year year_covered_pct ets_allowances_t ets_undetermined_t fueleu_balance_t fueleu_penalty_eur "
-    "logged_pct fuel_covered_pct distance_covered_pct remarks"
-).split()
+_UNKNOWN: Record = dict.fromkeys(("imo", "name", "contact_utc", "online", *latest.PLACE, *latest.OF_THE_DAY))
 _MOST_HOLES = 1000
 
 
@@ -81,18 +76,16 @@ class Fleet:
         ships = []
         for ship, name, contact_utc, online, last_summary, last_day, certificate_until_utc, by_file, retired in lines:
             summary, day = from_json(last_summary or "{}"), from_json(last_day or "{}")
-            place = day if day.get("time_utc", "") > summary.get("time_utc", "") else summary
             open_alerts = alerts.get(ship, [])
             alarms = list(filter(is_alarm, open_alerts))
-            record = {
-                "imo": ship,
-                "name": name,
-                "contact_utc": contact_utc,
-                "online": None if online is None else bool(online),
-            }
-            record.update(zip(_PLACE, map(place.get, _PLACE), strict=True))
-            record.update(zip(_OF_THE_DAY, map(day.get, _OF_THE_DAY), strict=True))
+            record = _UNKNOWN | day
+            if summary.get("time_utc", "") >= day.get("time_utc", ""):
+                record.update((key, summary.get(key)) for key in latest.PLACE)
             record.update(
+                imo=ship,
+                name=name,
+                contact_utc=contact_utc,
+                online=None if online is None else bool(online),
                 alarms=len(alarms),
                 unacknowledged=sum(alert["state"] == "open" for alert in alarms),
                 notices=len(open_alerts) - len(alarms),

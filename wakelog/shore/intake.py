@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, and_, case, delete, func, insert, or_, select
 
 from daq.log.format import iso
-from wakelog.shore import bundles, tables
+from wakelog.shore import bundles, latest, tables
 from wakelog.shore.database import Database, storable
 from wakelog.shore.reading import NEWER, Message, Record, is_bundle, read_bundle, read_message, ship_of
-from wakelog.uplink import messages as formats
+from wakelog.uplink import bundle
 
 _KEPT_REJECTS, _KEPT_NEWER = 1000, 200_000
-_LATEST = ("summary", "day")
+_NOTHING_NEW = dict.fromkeys(tables.ships.columns.keys())
 
 
 class Arrival(NamedTuple):
@@ -35,10 +35,12 @@ def take(database: Database, arrived: list[Arrival], now_s: float, by_file: bool
 
 
 def take_what_was_too_new(database: Database, now_s: float) -> None:
-    """Bundles that were set aside before an upgrade."""
+    """Bundles and packed summaries that were set aside before an upgrade."""
     aside = tables.set_aside
     query = (
-        select(aside.c.number).where(aside.c.cause == NEWER, aside.c.topic.like("%/bundle")).order_by(aside.c.number)
+        select(aside.c.number)
+        .where(aside.c.cause == NEWER, aside.c.topic.like(bundle.topic("%", "%")))
+        .order_by(aside.c.number)
     )
     numbers = [number for (number,) in database.rows(query)]
     for at in range(0, len(numbers), 200):
@@ -83,7 +85,7 @@ class _Intake:
 
     def _heard(self, imo: str, alive: bool) -> Record:
         if imo not in self._ships:
-            self._ships[imo] = dict.fromkeys(tables.ships.columns.keys()) | {"imo": imo}
+            self._ships[imo] = _NOTHING_NEW | {"imo": imo}
         if alive:
             self._ships[imo] |= {"contact_utc": self._now_utc, "by_file": int(self._by_file)}
         return self._ships[imo]
@@ -97,15 +99,15 @@ class _Intake:
             return
         ship["name"] = record.get("ship") or ship["name"]
         time_utc = min(record["time_utc"], self._now_utc)  # or one from a wrong clock would stay the latest for years
-        if kind in _LATEST and time_utc >= (ship[f"{kind}_utc"] or ""):
-            ship |= {f"{kind}_utc": time_utc, kind: message.payload}
+        if kind in latest.KINDS and time_utc >= (ship[f"{kind}_utc"] or ""):
+            ship |= {f"{kind}_utc": time_utc, kind: latest.extract(kind, record)}
 
     def _write_ships(self) -> None:
         statement, old = self._database.insert(tables.ships), tables.ships.c
         new = statement.excluded
         known = ("name", "contact_utc", "online", "by_file", "certificate_until_utc")
         changes: Record = {name: func.coalesce(new[name], old[name]) for name in known}
-        for kind in _LATEST:
+        for kind in latest.KINDS:
             is_later = new[f"{kind}_utc"] >= func.coalesce(old[f"{kind}_utc"], "")
             changes |= {name: case((is_later, new[name]), else_=old[name]) for name in (kind, f"{kind}_utc")}
         lines = [self._ships[imo] for imo in sorted(self._ships)]
@@ -170,7 +172,7 @@ class _Intake:
             insert(aside),
             (
                 {"received_utc": self._now_utc, "topic": storable(arrival.topic[:200]), "cause": storable(cause[:300])}
-                | {"payload": arrival.payload[: formats.MAX_BYTES]}
+                | {"payload": arrival.payload[: bundle.MAX_BYTES]}
                 for arrival, cause in refused
             ),
         )

@@ -1,13 +1,14 @@
 """Brings an office's database to today's version, in one transaction. Version 1 was SQLite only."""
 
 import json
+from itertools import product
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, delete, func, insert, inspect, select, update
 from sqlalchemy.schema import CreateColumn
 
 from daq.errors import InputError
-from wakelog.shore import tables, views
+from wakelog.shore import latest, tables, views
 
 if TYPE_CHECKING:
     from wakelog.shore.database import Database
@@ -59,12 +60,12 @@ def _from_version_1(db: Connection) -> None:
         for (payload,) in db.execute(select(table.c.payload).where(table.c.payload.contains("\\u0000"))).all():
             record = {k: v.replace("\0", "\ufffd") if isinstance(v, str) else v for k, v in json.loads(payload).items()}
             db.execute(update(table).where(table.c.payload == payload).values(payload=json.dumps(record)))
-    due_utc = func.min(messages.c.time_utc, func.coalesce(messages.c.received_utc, messages.c.time_utc))
-    for kind in ("summary", "day"):
-        newest = select(messages.c.payload).where(messages.c.imo == ships.c.imo, messages.c.kind == kind)
-        newest = newest.order_by(messages.c.time_utc.desc()).limit(1)
-        latest = {kind: newest.scalar_subquery(), f"{kind}_utc": newest.with_only_columns(due_utc).scalar_subquery()}
-        db.execute(update(ships).values(latest))
+    for imo, kind in product(db.scalars(select(ships.c.imo)).all(), latest.KINDS):
+        query = select(messages).filter_by(imo=imo, kind=kind).order_by(messages.c.time_utc.desc()).limit(1)
+        if last := db.execute(query).first():
+            time_utc = min(last.time_utc, last.received_utc or last.time_utc)
+            own = {kind: latest.extract(kind, json.loads(last.payload)), f"{kind}_utc": time_utc}
+            db.execute(update(ships).filter_by(imo=imo).values(own))
 
 
 _STEPS = {1: _from_version_1}

@@ -1,10 +1,10 @@
 """Checks what arrives from a ship, before any of it is stored."""
 
-import json
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
+from pydantic_core import from_json, to_json
 
 from daq.clock import DAY_S
 from daq.log.format import parse_iso
@@ -50,29 +50,32 @@ def is_bundle(topic: str) -> bool:
 def read_message(topic: str, payload: bytes) -> Message:
     """Raises ValueError with the cause."""
     found = _addressed(topic, payload)
-    if found[1] != str(messages.VERSION):
+    if (found[1], found[3]) == (str(bundle.TOPIC_VERSION), "summary"):
+        payload = bundle.unpack_summary(payload)
+    elif found[1] != str(messages.VERSION):
         raise ValueError(NEWER)
     if found[3] not in messages.MESSAGES:
         raise ValueError("unknown topic")
     try:
-        record = messages.MESSAGES[found[3]].model_validate_json(payload).model_dump(exclude_unset=True)
+        messages.MESSAGES[found[3]].model_validate_json(payload)
     except ValidationError as error:
         problem = error.errors()[0]
         newer = (
             problem["loc"] == ("version",) and isinstance(problem["input"], int) and problem["input"] > messages.VERSION
         )
         raise ValueError(NEWER) if newer else _malformed(error) from None
+    record = from_json(payload)
     if b"\\u0000" in payload:
         record = {storable(key): storable(value) if isinstance(value, str) else value for key, value in record.items()}
     for key, value in record.items():
-        if isinstance(value, float | int):
+        if isinstance(value, (float, int)):
             if not abs(value) < _LARGEST:
                 raise ValueError(f"malformed: {key} is out of range")
-        elif isinstance(value, dict | list):
+        elif isinstance(value, (dict, list)):
             raise ValueError("malformed: not flat")
         elif value and key.endswith("_utc") and not _is_time(value):
             raise ValueError(f"malformed: {key} is no time")
-    return Message(found[2], found[3], record, json.dumps(record, separators=(",", ":")))
+    return Message(found[2], found[3], record, to_json(record).decode())
 
 
 def read_bundle(topic: str, payload: bytes) -> Bundle:

@@ -1,5 +1,6 @@
 """The ``shore`` service: receivers, notifications and the page."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -71,5 +72,6 @@ def run_office(
                     say(f"Receiver {at + 2} ended with status {child.returncode}, and is started again.")
                     running[at], started_s = spawn(*others[at]), time.monotonic()
 
+        gc.freeze()  # or the collector would go through every library again, several times for each large page
         watchdog()
         receiver.run(on_progress)

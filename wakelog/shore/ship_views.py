@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 from urllib.parse import urlencode
@@ -31,7 +32,7 @@ from wakelog.shore.fleet_views import DAY_CHARTS
 from wakelog.shore.mirror import ship_folder, update_folder
 from wakelog.shore.overview import Overview, lost_t
 from wakelog.shore.reading import Record
-from wakelog.typed import period_s
+from wakelog.typed import moment_s, period_s
 
 if TYPE_CHECKING:
     from wakelog.watch import Watch
@@ -86,7 +87,13 @@ class ShipViews:
         history = {kind: list(fleet.history(kind, imo, 30)) for kind in ("day", "voyage")}
         holes = [hole | {"option": ""} for hole in fleet.holes(imo)[:20]]
         holes += [hole | {"option": " --bundles"} for hole in fleet.holes(imo, of_bundles=True)[:20]]
-        more = {"alerts": fleet.alerts(imo), "holes": holes, "charts": DAY_CHARTS, "lost_t": lost_t, "around": _around}
+        more = {
+            "alerts": fleet.alerts(imo),
+            "holes": holes,
+            "charts": DAY_CHARTS,
+            "lost_t": lost_t,
+            "around": partial(_around, now_s=self._access.now_s()),
+        }
         return self._show(visit, "ship.html", **history, **more)
 
     def _period_s(self, visit: Visit) -> tuple[int, int]:
@@ -107,6 +114,7 @@ class ShipViews:
         channels = series.channels(self._fleet.database, visit.imo, held[2]) if held else []
         usual = next((name for name in ("me_fuel_kg", "shaft_power_kw") if name in channels), "sog_kn")
         choice = {"channel": query.get("channel", usual), "link": query.get("link", "ship")}
+        choice["since"] = query.get("since", "")  # when an alert's change began
         if to_s - from_s > series.MAX_SERIES_S or choice["link"] not in _LINKS:
             raise InputError(f"choose at most {series.MAX_SERIES_S // DAY_S:,} days, and one of the listed limits.")
         return self._show(
@@ -117,7 +125,6 @@ class ShipViews:
             choice=choice,
             dates=(iso(from_s)[:10], iso(to_s - 1)[:10]),
             query=urlencode(choice | {"from": iso(from_s), "to": iso(to_s)}),
-            since=query.get("since", ""),
             with_limits=to_s - from_s <= charts.MAX_SERIES_S,
             tables=TABLES,
         )
@@ -155,10 +162,10 @@ class ShipViews:
                     raise InputError(failure)
                 self._analysed[imo] = revision
         row_s = load(folder / "profile.toml", Profile).log.period_s
+        from_s, since = max(from_s, to_s - charts.MAX_SERIES_S), visit.request.query_params.get("since")
         with closing(Store(folder)) as store:
-            return JSONResponse(
-                charts.series(folder, store, link, max(from_s, to_s - charts.MAX_SERIES_S), to_s, row_s)
-            )
+            since_s = moment_s(since, "since") if since else None
+            return JSONResponse(charts.series(folder, store, link, from_s, to_s, row_s, since_s))
 
     def _download(self, visit: Visit, kind: str) -> Response:
         ashore = _Ashore(ship_folder(self._data, visit.imo), Jobs(list(self._options(visit.imo))))
@@ -198,11 +205,12 @@ class ShipViews:
         return RedirectResponse(f"/ships/{visit.imo}/studies", 303)
 
 
-def _around(alert: Record) -> str:
+def _around(alert: Record, now_s: float) -> str:
     """The query that shows an alert's rows."""
     since_utc = alert.get("since_utc") or alert["raised_utc"]
     since_s, raised_s = parse_iso(since_utc), parse_iso(alert["raised_utc"])
-    end_s = min(_LAST_S - DAY_S, parse_iso(alert.get("cleared_utc") or alert["raised_utc"]) + 2 * DAY_S)
+    cleared_s = parse_iso(alert["cleared_utc"]) + DAY_S if alert.get("cleared_utc") else max(raised_s, now_s)
+    end_s = min(cleared_s, raised_s + 30 * DAY_S, _LAST_S - DAY_S)
     from_s = max(0, since_s - max(2 * DAY_S, raised_s - since_s), end_s - charts.MAX_SERIES_S + 2 * DAY_S)
     link = alert["link"] if alert["link"] in _LINKS else "ship"
     return urlencode({"link": link, "from": iso(from_s)[:10], "to": iso(end_s)[:10], "since": since_utc})

@@ -2,6 +2,7 @@
 
 A bundle of rows says: these are all the rows that start from ``start`` and before ``end``. A later one overrules it.
 A bundle of a file says: from byte ``start`` on, it reads thus.
+A summary can be compressed in the same way.
 """
 
 import re
@@ -22,7 +23,7 @@ PROFILE = "profile.json"
 FILE_NAME = re.compile(
     r"profile\.json|simulated\.json|[a-z][a-z_-]{0,40}\.jsonl|(?:side|tables)/[A-Za-z0-9][A-Za-z0-9_.-]{0,150}"
 )
-# What zlib may refer to from a bundle's first byte. It is part of the format: never change it.
+# What zlib may refer to from the first byte on. They are part of the format: never change them.
 _USUAL_WORDS = (
     b'{"version": 1, "event": "raised", "acknowledged", "kind": "consumption_high", "notice", "link": "propulsion", '
     b'"engine", "message": "pattern": "since_utc": "cleared_utc": null, "raised_utc": "deviation_pct": "note": '
@@ -42,6 +43,13 @@ _USUAL_WORDS = (
     b'"draft_port_m":3,"draft_stbd_m":3,"draft_mean_m":3,"sea_temp_c":3'
     b'},"texts":{"clock":[["gps",12]],"flags":[["",12]]}}\n'
 )
+_SUMMARY_WORDS = (
+    b'"manoeuvre","port","power","lost_t.Z-engine-step":"Z-propulsion-drift":"boiler_fuel_t":0.'
+    b'{"version":1,"stream":"","seq":,"id":"summary-20:00:00Z","time_utc":"20:00:00Z","ship":"","hours":1.0,'
+    b'"sailing_h":1.0,"distance_nm":1,"sog_kn":1,"stw_kn":1,"shaft_power_kw":,"me_fuel_t":,"ae_fuel_t":0.,'
+    b'"fuel_basis":"meter","fuel_covered_pct":100.0,"co2_t":,"sfoc_g_kwh":1,"true_wind_speed_ms":,"phase":"sailing",'
+    b'"lat_deg":,"lon_deg":,"excess_t":-0.0,"excess_pct":'
+)
 _LAST_S = 253402300800  # the end of the year 9999
 
 
@@ -59,28 +67,44 @@ class Header(BaseModel):
     crc: int | None = Field(None, ge=0, lt=1 << 32)
 
 
-def topic(root: str) -> str:
-    return f"wakelog/v{TOPIC_VERSION}/{root.rpartition('/')[2]}/bundle"
+def topic(root: str, kind: str = "bundle") -> str:
+    return f"wakelog/v{TOPIC_VERSION}/{root.rpartition('/')[2]}/{kind}"
 
 
 def encode(header: Header, body: bytes) -> bytes:
-    packer = zlib.compressobj(9, zdict=_USUAL_WORDS)
-    plain = header.model_dump_json(exclude_none=True).encode() + b"\n" + body
-    return bytes([VERSION]) + packer.compress(plain) + packer.flush()
+    return _deflate(header.model_dump_json(exclude_none=True).encode() + b"\n" + body, _USUAL_WORDS)
 
 
 def decode(payload: bytes) -> tuple[Header, bytes]:
     """Raises ValueError with the cause."""
+    line, _, body = _inflate(payload, _USUAL_WORDS, MAX_UNPACKED_BYTES).partition(b"\n")
+    return Header.model_validate_json(line[:1000]), body
+
+
+def pack_summary(payload: str) -> bytes:
+    return _deflate(payload.encode(), _SUMMARY_WORDS)
+
+
+def unpack_summary(payload: bytes) -> bytes:
+    """Raises ValueError with the cause."""
+    return _inflate(payload, _SUMMARY_WORDS, MAX_BYTES)
+
+
+def _deflate(plain: bytes, words: bytes) -> bytes:
+    packer = zlib.compressobj(9, zdict=words)
+    return bytes([VERSION]) + packer.compress(plain) + packer.flush()
+
+
+def _inflate(payload: bytes, words: bytes, most_bytes: int) -> bytes:
     if payload[:1] > bytes([VERSION]):
         raise ValueError("of a newer version")
-    unpacker = zlib.decompressobj(zdict=_USUAL_WORDS)
+    unpacker = zlib.decompressobj(zdict=words)
     try:
-        plain = unpacker.decompress(payload[1:], MAX_UNPACKED_BYTES + 1)
+        plain = unpacker.decompress(payload[1:], most_bytes + 1)
     except zlib.error:
         raise ValueError("damaged") from None
-    if len(plain) > MAX_UNPACKED_BYTES:
-        raise ValueError(f"unpacks to more than {MAX_UNPACKED_BYTES} bytes")
+    if len(plain) > most_bytes:
+        raise ValueError(f"unpacks to more than {most_bytes} bytes")
     if not unpacker.eof or unpacker.unused_data or payload[0] != VERSION:
         raise ValueError("damaged")
-    line, _, body = plain.partition(b"\n")
-    return Header.model_validate_json(line[:1000]), body
+    return plain

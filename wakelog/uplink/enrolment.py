@@ -16,7 +16,7 @@ from wakelog.network import Connection
 from wakelog.profile import Profile, shipped
 from wakelog.uplink.connection import check_own_certificate, new_client
 
-_FOR_A_NEW_LINK = {"rows": True, "daily_budget_kb": 1000}  # where the profile has no word of its own
+_FOR_A_NEW_LINK = {"rows": True, "packed": True, "daily_budget_kb": 1000}  # where the profile has no word of its own
 
 
 class Enrolment(Section):

@@ -168,7 +168,7 @@ class Sender(threading.Thread):
                 progress_s = progress_s if in_flight or bundles_in_flight else time.monotonic()
                 for seq, kind, payload in outbox.unsent(_IN_FLIGHT):
                     if seq not in in_flight.values():
-                        in_flight[client.publish(f"{self._root}/{kind}", payload, qos=1).mid] = seq
+                        in_flight[client.publish(*self._addressed(kind, payload), qos=1).mid] = seq
             # One at a time, and only with no message waiting, so that an alert never queues behind rows.
             if not in_flight and not bundles_in_flight and (ready := self._next_bundle(outbox, client)):
                 bundles_in_flight[client.publish(bundle.topic(self._root), ready[1], qos=1).mid] = ready[0]
@@ -192,6 +192,11 @@ class Sender(threading.Thread):
                 looked_s = time.monotonic()
                 self._count(outbox, client.socket())
                 self.look_at(outbox)
+
+    def _addressed(self, kind: str, payload: str) -> tuple[str, str | bytes]:
+        if kind == "summary" and self._settings.packed:
+            return bundle.topic(self._root, kind), bundle.pack_summary(payload)
+        return f"{self._root}/{kind}", payload
 
     def _refusal(self, reason: Any) -> str | None:
         if reason.is_failure:
