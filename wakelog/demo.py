@@ -1,4 +1,4 @@
-"""The demo: a simulated ship and her fleet, a broker and an office, joined by the same processes that a real fleet runs."""
+"""The demo: simulated ships, a broker and an office, joined by the same processes that a real fleet runs."""
 
 import asyncio
 import logging

@@ -12,13 +12,14 @@ import threading
 import time
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
+from math import inf
 
 import psutil
 import pytest
 from sqlalchemy import func, inspect, select, text
 
 from daq.errors import InputError
-from daq.log.format import iso
+from daq.log.format import parse_iso
 from daq.timebase import Timebase
 from daq.toml import load
 from tests.office_support import Office, alert, ask, message, plain_office, receiving, run, store_of
@@ -72,7 +73,8 @@ def test_two_commands_make_an_office_and_a_ships_rows_come_by_websocket_and_prox
     with (ship / "profile.toml").open("a") as profile:
         profile.write('proxy_username = "ship"\nproxy_password_file = "proxy-password"\n')
     (tmp_path / "proxy.conf").write_text(
-        f"Listen 127.0.0.1\nPort {proxy_port}\nTimeout 600\nConnectPort {office.websocket_port}\nBasicAuth ship s3cret\n"
+        f"Listen 127.0.0.1\nPort {proxy_port}\nTimeout 600\n"
+        f"ConnectPort {office.websocket_port}\nBasicAuth ship s3cret\n"
     )
     proxy = start("-d", "-c", tmp_path / "proxy.conf", command=[program("tinyproxy")])
     until(lambda: listening(proxy_port))
@@ -101,44 +103,27 @@ def test_two_commands_make_an_office_and_a_ships_rows_come_by_websocket_and_prox
 def test_rows_keep_to_the_budget_and_go_on_the_next_day_and_alerts_never_wait(tmp_path):
     ship, office = tmp_path / "ship", tmp_path / "office"
     ship.mkdir()
-    simulated(ship, "ferry", 5)
-    particulars, counts = (ship / "profile.toml").read_text(), []
+    simulated(ship, "ferry", 4)  # some 55 kB
+
+    def a_day(date, is_done):
+        """Its last hour, in which all of the budget is free. Returns the bytes used, and the rows ashore."""
+        Timebase(1, time.time(), parse_iso(f"{date}T23:00Z")).mark_simulated(ship)
+        with closing(Outbox(ship)) as outbox:
+            with sending(ship):
+                until(lambda: is_done(outbox.traffic_bytes(date), (fleet.rows_held(IMO, inf) or [0])[0]))
+                alarm = {"alert": date, "state": "open", "kind": "sensor", "link": "ship", "message": "Look."}
+                outbox.add([("alert", date, alarm | {"time_utc": NOON, "raised_utc": NOON})])
+                until(lambda: date in ids_of(fleet))
+            return outbox.traffic_bytes(date), fleet.rows_held(IMO, inf)[0]
+
     with Mosquitto(tmp_path / "broker") as broker:
-        (ship / "profile.toml").write_text(
-            f'{particulars}[uplink]\nbroker = "{broker.url}"\nrows = true\ndaily_budget_kb = 50\n'
-        )
+        with (ship / "profile.toml").open("a") as profile:
+            profile.write(f'[uplink]\nbroker = "{broker.url}"\nrows = true\ndaily_budget_kb = 50\n')
         plain_office(office, broker=broker.url).close()
         with receiving(office) as fleet:
-            for day in (40, 41):
-                Timebase(1, time.time(), START_S + 86400 * day + 23 * 3600).mark_simulated(ship)
-                with sending(ship) as sender, closing(Outbox(ship)) as outbox:
-                    date = iso(START_S + 86400 * day)[:10]
-                    until(
-                        lambda: (
-                            outbox.traffic_bytes(date) > 39_000
-                            or (
-                                day == 41
-                                and sender.status().get("days_left") == 0
-                                and outbox.traffic_bytes(date) > 9000
-                            )
-                        )
-                    )  # noqa: B023
-                    outbox.add(
-                        [
-                            (
-                                "alert",
-                                f"a{day}",
-                                json.loads(alert(IMO, 1, NOON, f"a{day}")[1])
-                                | {"seq": day - 39, "stream": outbox.stream},
-                            )
-                        ]
-                    )
-                    until(lambda: f"a{day}" in ids_of(fleet))  # noqa: B023
-                with closing(Outbox(ship)) as outbox:
-                    assert outbox.traffic_bytes(date) <= 50_000
-                counts.append(fleet.rows_held(IMO, time.time())[0])
-            assert 400 < counts[0] < 1000
-            until(lambda: fleet.rows_held(IMO, time.time())[0] == 5 * 288)
+            used_bytes, rows = a_day("2025-03-01", lambda used_bytes, _: used_bytes > 39_000)
+            assert used_bytes <= 50_000 and 2 * 288 < rows < 4 * 288
+            assert a_day("2025-03-02", lambda _, rows: rows == 4 * 288)[0] < 30_000
 
 
 @pytest.mark.parametrize("way", [[], ["--websocket"]], ids=["mqtts", "wss"])

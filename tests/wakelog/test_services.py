@@ -6,6 +6,7 @@ import random
 import re
 import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 from itertools import pairwise
@@ -24,7 +25,9 @@ from simulator.instruments import Instruments
 from simulator.profile import particulars
 from simulator.ships import FERRY
 from simulator.world import simulate
-from tests.support import START_S, Mosquitto, free_port, get, log_rows, program, total, until, wakelog
+from tests.support import START_S, Mosquitto, free_port, get, log_rows, program, simulated, total, until, wakelog
+from wakelog.profile import UNNAMED, Profile
+from wakelog.watch import Watch
 
 
 @contextmanager
@@ -141,3 +144,24 @@ def test_mbpoll_reads_the_simulators_registers_as_wakelog_does(tmp_path):
                 text for text in wakelog("probe", url, "--address", "2").stdout.splitlines() if text.startswith(kind)
             )
             assert float(ours.split()[order]) == approx(float(re.search(r"\[2\]:\s*(\S+)", said)[1]), rel=1e-5) != 0
+
+
+def test_a_row_dated_ahead_does_not_hide_the_arrival_of_a_true_one(tmp_path):
+    simulated(tmp_path, "ferry", 1, period_s=3600)
+    (path,) = tmp_path.glob("log/2025/*.csv")
+    header, *lines = path.read_text().splitlines(keepends=True)
+    path.write_text(header + "".join(lines[:-1]))
+    for date in ("2025-06-01", "2025-06-02", "2025-06-03", "2037-01-01"):
+        (tmp_path / "log" / date[:4]).mkdir(exist_ok=True)
+        (tmp_path / "log" / date[:4] / f"{date}_00-00.csv").write_text(header + lines[0].replace("2025-01-01", date))
+    Timebase(1, time.time(), START_S + 86400).mark_simulated(tmp_path)
+    watch = Watch(tmp_path, Profile.model_validate(UNNAMED), None, threading.Event())
+    before = watch._marks()
+    with path.open("a") as file:
+        file.write(lines[-1])
+    assert watch._marks() != before  # or it would wait for the next look at every file
+
+    Timebase(1, time.time(), START_S + 9 * 86400).mark_simulated(tmp_path)  # and the logger has since stopped
+    watch.timebase = Timebase.of(tmp_path)
+    watch.update()
+    assert watch.snapshot.done_s == START_S + 86400 and "in the future" in watch.snapshot.log_problems[0]

@@ -210,9 +210,10 @@ def user(
     role: Annotated[Role | None, typer.Option(help="A new user is a viewer.")] = None,
     groups: Groups = None,
     all_ships: Annotated[bool, typer.Option("--all-ships", help="In place of --group.")] = False,
-    password: Annotated[
-        bool | None, typer.Option("--new-password/--no-password", help="A new user gets one, unless he needs none.")
-    ] = None,
+    new_password: Annotated[bool, typer.Option("--new-password", help="For one who has lost his.")] = False,
+    no_password: Annotated[
+        bool, typer.Option("--no-password", help="For a new user who has a token or a proxy.")
+    ] = False,
     remove: Annotated[bool, typer.Option("--remove", help="With his tokens.")] = False,
 ) -> None:
     """Add, change, remove or list users."""
@@ -228,7 +229,7 @@ def user(
             if known and known.groups is not None and not (groups or all_ships):
                 groups = list(known.groups)
             made = accounts.set_user(
-                _me(), name, str(given_role), groups or None, not known if password is None else password
+                _me(), name, str(given_role), groups or None, new_password or not (known or no_password)
             )
             if made:
                 print(f"The password of {name}, which is shown only now: {made}")
