@@ -11,13 +11,14 @@ import numpy as np
 
 from analytics.monitor.detection import Candidate
 from analytics.monitor.hours import Batch
+from analytics.monitor.kinds import kind_of
 from analytics.monitor.link import Link
 from analytics.stats.arrays import median, robust_sd
 
 _STILL_OFF = 0.5  # of the size
 _LEAST_BEFORE = 3  # records
 _SETTLED_S = 86400  # so long after a lay-up, the hours before it are no longer needed to compare with
-_TYPICAL_SPREAD, _PRIOR_SPELLS = {"engine": 0.017, "propulsion": 0.035, "ship": 0.04}, 3
+_PRIOR_SPELLS = 3
 
 
 class Finding(NamedTuple):
@@ -38,7 +39,7 @@ def latest(link: Link, batch: Batch, span: slice, span_h: float, at_least: int =
 
 def own_spread(link: Link, residuals: np.ndarray, records: int) -> float:
     """How far the medians of so many records have strayed on this ship. A typical ship's count as some too."""
-    residuals, typical = residuals[~np.isnan(residuals)], _TYPICAL_SPREAD[link.name]
+    residuals, typical = residuals[~np.isnan(residuals)], kind_of(link.name).thresholds.typical_spread
     spells = len(residuals) // records
     if spells < 3:
         return typical
@@ -64,9 +65,11 @@ def confirmed(candidate: Candidate, link: Link, batch: Batch, at: int, strictnes
     both = np.concatenate([usual, recent])
     levelled = sign * (residuals[both] - link.steps_at(batch.hours["time_s"][both]))
     off = levelled[len(usual) :] - median(levelled[: len(usual)])
-    thirds = (median(third) for third in np.array_split(off, 3))
+    thirds = [median(third) for third in np.array_split(off, min(3, len(off)))]
     if median(off) < 0.8 * strictness * scale.least or any(
         third < _STILL_OFF * abs(candidate.size) for third in thirds
     ):
         return None
-    return Finding(link.name, "step", candidate.onset_s, candidate.size, batch.hours[recent], batch.hours[usual])
+    # The test's size would count again a step that has been found since this onset.
+    size = sign * thirds[-1] if link.steps and link.steps[-1].end_s > candidate.onset_s else candidate.size
+    return Finding(link.name, "step", candidate.onset_s, float(size), batch.hours[recent], batch.hours[usual])
