@@ -8,7 +8,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -e '.[demo]'
+	$(INSTALL) -e '.[demo,office]'
 	touch $@
 
 .venv/installed-dev: .venv/installed
@@ -35,6 +35,6 @@ bench: .venv/installed-dev
 soak: .venv/installed-dev
 	$(BIN)/python -m bench._soak
 
-# Everything that a ship with no internet needs.
+# Everything that a ship with no internet needs, and her office.
 wheels: .venv/installed
-	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels .
+	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.[office]'

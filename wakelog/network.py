@@ -1,27 +1,17 @@
 """The profile's ``[page]`` and ``[uplink]`` sections, which the office's profile shares."""
 
 import ipaddress
-import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 from urllib.parse import SplitResult, urlsplit
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from daq.files import read_bytes
-from daq.toml import Section
+from daq.toml import File, Section
 
 _BROKER_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
-
-
-def _beside_the_profile(path: Path, info: ValidationInfo) -> Path:
-    """A bare name is a systemd credential, if there is one of that name."""
-    credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", "/nonexistent")) / path
-    return credential if credential.exists() else (info.context or {}).get("folder", Path()) / path
-
-
-File = Annotated[Path, AfterValidator(_beside_the_profile)]
 
 
 class Page(Section):

@@ -195,9 +195,11 @@ class _Run:
             earlier += [observed] if observed else []
             store.put("voyages", [(voyage["edges_s"][1], voyage["id"], *map(json.dumps, (voyage, figures, observed)))])
 
-        first_s, last_s = int(rows["start_s"].iloc[0]), int(ends_s(rows).max())
-        days = []
-        for day_s in range(int(max(first_day_s, first_s // DAY_S * DAY_S)), last_s, DAY_S):
+        last_s, days = int(ends_s(rows).max()), []
+        # Only the days that a row touches: a wrong clock may have dated one centuries ahead.
+        spans = set(zip(column(rows, "start_s") // DAY_S, (ends_s(rows) - 1) // DAY_S, strict=True))
+        touched_s = {day * DAY_S for first, last in spans for day in range(int(first), int(last) + 1)}
+        for day_s in sorted(day_s for day_s in touched_s if day_s >= first_day_s):
             sums = ledger.sums(day_s, min(day_s + DAY_S, last_s))
             if len(sums) > 1:
                 days.append((day_s, json.dumps(sums)))

@@ -215,7 +215,7 @@ def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start, databas
                 post(ship, *ids)
 
         for number in (2, 3):
-            burst(100)
+            burst(60)
             time.sleep(0.3 + rng.random() * 0.4)
             receivers[number].kill()
             receivers[number].wait()

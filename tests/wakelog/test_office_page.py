@@ -206,7 +206,8 @@ def test_the_sums_say_which_ships_they_lack(tmp_path, database):
                 alert("1", 3, earlier, "c", lost_t=99, state="cleared", **dollars),
                 message("1", "summary", 4, now, **{"lost_t.a1": 3.0, "lost_t.c": 99}),
                 message("1", "day", 5, now, ets_allowances_t=100, fueleu_balance_t=-40, fueleu_penalty_eur=900, **day),
-                alert("2", 1, now, lost_t=2, state="acknowledged", **euros),
+                alert("2", 1, now, lost_t=2, link="generator.dg1", state="acknowledged", **euros),
+                alert("2", 4, now, "same", lost_t=1.9, link="plant", state="acknowledged", **euros),
                 alert("2", 2, now, "low", lost_t=-7, kind="consumption_low", state="acknowledged", **euros),
                 message("2", "day", 3, now, ets_allowances_t=0, fueleu_balance_t=15, cii_outlook_rating="D", **day),
                 alert("3", 1, now, fuel_t_day=1.5, state="acknowledged"),  # as release 1 sends it

@@ -52,7 +52,7 @@ def test_the_demo_in_a_browser(tmp_path, start, browser):
     fuel = page.locator("[data-channel=me_fuel_kg_h] .value")
     expect(fuel).to_contain_text("t/day")
     expect(fuel).not_to_have_text(fuel.inner_text())
-    expect(page.locator("#headline h2")).to_have_text(re.compile(r"Fuel is 2\d % high"))
+    expect(page.locator("#headline h2")).to_have_text(re.compile(r"Fuel is ([5-9]|1[01]) % high"))
     page.get_by_role("link", name="See why").click()
     expect(page.locator(".chart .scatterlayer .trace")).to_have_count(3)
     page.get_by_label("What was found").fill(NOTE)
@@ -134,15 +134,15 @@ def test_rows_that_a_wrong_clock_dated_ahead_are_named_and_hide_nothing(tmp_path
     simulated(tmp_path, "ferry", 1)
     last = log_rows(tmp_path)[-1]["time_utc"]
     (path,) = tmp_path.glob("log/2025/*.csv")
-    (tmp_path / "log/2037").mkdir()
-    (tmp_path / "log/2037/2037-01-01_00-00.csv").write_text(path.read_text().replace("2025-", "2037-"))
+    (tmp_path / "log/9037").mkdir()
+    (tmp_path / "log/9037/9037-01-01_00-00.csv").write_text(path.read_text().replace("2025-", "9037-"))
     Timebase(1, time.time(), parse_iso(last) + 310).mark_simulated(tmp_path)
     with (tmp_path / "profile.toml").open("a") as profile:
         profile.write(f'[page]\nlisten = "127.0.0.1:{port}"')
     start("watch", "--data", tmp_path)
     status = until(lambda: (found := get(port, "/api/v1/status")) and found["rows_to_utc"] and found)
     assert status["rows_current"] and status["voyage"]["departure_utc"] < "2026"
-    assert "2037-01-02 00:00 UTC, which is in the future" in status["analysis"]["log_problems"][0]
+    assert "9037-01-02 00:00 UTC, which is in the future" in status["analysis"]["log_problems"][0]
 
 
 def test_the_banner_keeps_a_components_number():

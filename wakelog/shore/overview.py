@@ -13,6 +13,7 @@ from wakelog.uplink.messages import CERTIFICATE_WARNING_S, LOST
 POOR_COVERAGE_PCT = 90  # of a day's fuel; below it the day's figures should not be quoted
 WHOLE_YEAR_PCT = 95
 _CII_LEAST_DAYS = 30  # a rating from fewer says more of one voyage than of the year
+_WHOLES_AND_PARTS = ((("engine", "ship"), "engine."), (("plant",), "generator."))
 _YEAR_SUMS = ("ets_allowances_t", "ets_undetermined_t", "fueleu_balance_t", "fueleu_penalty_eur")
 
 
@@ -57,13 +58,25 @@ class Loss:
             self.without_price += 1
 
 
+def _counted_once(alarms: list[Record], summary: Record) -> list[Record]:
+    """One fault can raise an alarm on a machine and another on the plant that it is part of. The larger stands."""
+    for wholes, part in _WHOLES_AND_PARTS:
+        sides = [[a for a in alarms if a["link"] in wholes], [a for a in alarms if a["link"].startswith(part)]]
+        if all(sides):
+            smaller = min(sides, key=lambda side: sum(lost_t(alert, summary) or 0 for alert in side))
+            alarms = [alert for alert in alarms if alert not in smaller]
+    return alarms
+
+
 def losses(ships: list[Record]) -> dict[str, Loss]:
-    """Each alert counts once: as fouling, or else as an alarm of high consumption."""
+    """Each tonne counts once: as fouling, or else under an alarm of high consumption."""
     found = {"alarms": Loss(), "fouling": Loss()}
-    for ship in ships:
-        for alert in ship["open_alerts"]:
-            if is_fouling(alert) or alert["kind"] == "consumption_high":
-                found["fouling" if is_fouling(alert) else "alarms"].add(alert, ship["summary"])
+    for ship in (ship for ship in ships if ship["open_alerts"]):
+        alarms = [a for a in ship["open_alerts"] if a["kind"] == "consumption_high" and not is_fouling(a)]
+        for alert in _counted_once(alarms, ship["summary"]):
+            found["alarms"].add(alert, ship["summary"])
+        for alert in filter(is_fouling, ship["open_alerts"]):
+            found["fouling"].add(alert, ship["summary"])
     return found
 
 

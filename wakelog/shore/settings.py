@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from daq.toml import Section
-from wakelog.network import Connection, File, Page, is_loopback, split_url
+from daq.toml import File, Section
+from wakelog.network import Connection, Page, is_loopback, split_url
 
 MAX_RECEIVERS = 8  # as many as the shipped ACL names
 GROUP_PATTERN = r"^[a-z0-9][a-z0-9_-]{0,39}$"

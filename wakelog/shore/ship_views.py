@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.routing import BaseRoute
 
+from analytics.monitor.kinds import LINKS, title
 from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
 from daq.errors import InputError
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from wakelog.watch import Watch
 
 _STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
-_LINKS = {"ship": "Fuel for the speed", "engine": "Fuel for the output", "propulsion": "Power for the speed"}
 _AT_ONCE = 3  # analyses and downloads; each is a process of some 200 MB
 _MOST_WAITING_STUDIES = 50
 _ANALYSIS_LIMIT_S = 1800
@@ -115,13 +115,14 @@ class ShipViews:
         usual = next((name for name in ("me_fuel_kg", "shaft_power_kw") if name in channels), "sog_kn")
         choice = {"channel": query.get("channel", usual), "link": query.get("link", "ship")}
         choice["since"] = query.get("since", "")  # when an alert's change began
-        if to_s - from_s > series.MAX_SERIES_S or choice["link"] not in _LINKS:
+        if to_s - from_s > series.MAX_SERIES_S or not _title(choice["link"]):
             raise InputError(f"choose at most {series.MAX_SERIES_S // DAY_S:,} days, and one of the listed limits.")
+        judged = sorted({alert["link"] for alert in self._fleet.alerts(visit.imo)})  # her machines' own links
         return self._show(
             visit,
             "office_rows.html",
             channels=channels,
-            links=_LINKS,
+            links={link: _title(link) for link in (*LINKS, *judged, choice["link"]) if _title(link)},
             choice=choice,
             dates=(iso(from_s)[:10], iso(to_s - 1)[:10]),
             query=urlencode(choice | {"from": iso(from_s), "to": iso(to_s)}),
@@ -153,8 +154,8 @@ class ShipViews:
             visit.request.query_params.get("link", "ship"),
         )
         from_s, to_s = self._period_s(visit)
-        if link not in _LINKS:
-            raise InputError(f"give a link of {', '.join(_LINKS)}.")
+        if not _title(link):
+            raise InputError(f"give a link such as {', '.join(LINKS)}.")
         with self._turn():
             revision = update_folder(self._fleet.database, self._data, imo)
             if self._analysed.get(imo) != revision or not store_path(folder).exists():
@@ -205,6 +206,14 @@ class ShipViews:
         return RedirectResponse(f"/ships/{visit.imo}/studies", 303)
 
 
+def _title(link: str) -> str | None:
+    """None for a link that this release does not know."""
+    try:
+        return title(link)
+    except KeyError:
+        return None
+
+
 def _around(alert: Record, now_s: float) -> str:
     """The query that shows an alert's rows."""
     since_utc = alert.get("since_utc") or alert["raised_utc"]
@@ -212,5 +221,5 @@ def _around(alert: Record, now_s: float) -> str:
     cleared_s = parse_iso(alert["cleared_utc"]) + DAY_S if alert.get("cleared_utc") else max(raised_s, now_s)
     end_s = min(cleared_s, raised_s + 30 * DAY_S, _LAST_S - DAY_S)
     from_s = max(0, since_s - max(2 * DAY_S, raised_s - since_s), end_s - charts.MAX_SERIES_S + 2 * DAY_S)
-    link = alert["link"] if alert["link"] in _LINKS else "ship"
+    link = alert["link"] if _title(alert["link"]) else "ship"
     return urlencode({"link": link, "from": iso(from_s)[:10], "to": iso(end_s)[:10], "since": since_utc})
