@@ -9,7 +9,8 @@ from typing import Any
 
 from analytics.fuel.tanks import DELIVERY_SHARE, METER_SHARE, Balance
 from analytics.history.times import spoken
-from analytics.monitor.alerts import ALARMS, CAUSES
+from analytics.monitor.alerts import ALARMS
+from analytics.monitor.wording import CAUSES
 from analytics.results.store import Store
 from daq.clock import DAY_S
 from daq.log.format import iso
