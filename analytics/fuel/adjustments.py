@@ -15,7 +15,7 @@ def refusal(entry: Entry, ship: Particulars, entries: list[Entry]) -> str | None
         return "the profile gives no ice class"
     if entry.reason in ("sts", "boiler", "others") and ship.ship.type != "tanker":
         return "only tankers may claim it"
-    if ship.cii.shuttle_tanker and (entry.kind == "deduct" or entry.reason == "sts"):
+    if ship.shuttle_tanker and (entry.kind == "deduct" or entry.reason == "sts"):
         return "a shuttle tanker's factor takes its place"
     if entry.kind == "deduct":
         if entry.fuel not in ship.fuel.types:

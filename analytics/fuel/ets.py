@@ -4,6 +4,7 @@ MRV is Regulation (EU) 2015/757. The trading system is Directive 2003/87/EC, art
 FuelEU Maritime is Regulation (EU) 2023/1805, article 2.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 _EEA = frozenset(
@@ -12,11 +13,11 @@ _EEA = frozenset(
 )
 FRENCH_OUTERMOST = ("GF", "GP", "MF", "MQ", "RE", "YT")
 _STATE_OF = dict.fromkeys(FRENCH_OUTERMOST, "FR") | {"AX": "FI"}
-OTHER_GASES_FROM_S = 1767225600  # 2026
-_LAST_DEROGATION_YEAR, _LAST_FUELEU_ISLAND_YEAR = 2030, 2029
-_ICE_CLASS_SHARE = 0.95
+_EFTA = ("IS", "LI", "NO")
 LEAST_GROSS_TONNAGE = 5000
+IN_PORT, OUTSIDE, NOT_KNOWN = "in an EEA port", "outside the EEA", "not known"
 SHARES = ("mrv_share", "ets_share", "fueleu_share")
+FactorOf = Callable[[str], float]  # the year's value of a name in ship/factors.py
 
 
 class Call(NamedTuple):
@@ -50,37 +51,34 @@ def scope(from_country: str | None, to_country: str | None) -> float | None:
     return ((from_country in _EEA) + (to_country in _EEA)) / 2
 
 
-def voyage_scope(start: Call, end: Call, year: int, islands_exempt_from_fueleu: bool = False) -> Scope:
-    share = scope(start.country, end.country)
+def _fueleu_share(start: Call, end: Call, factor: FactorOf) -> float:
+    """Norway and Iceland have the trading system, but were still outside FuelEU when it began."""
+    within = _EEA if factor("fueleu_norway_iceland") else _EEA.difference(_EFTA)
+    return ((start.country in within) + (end.country in within)) / 2
+
+
+def voyage_scope(start: Call, end: Call, factor: FactorOf) -> Scope:
+    share, fueleu = scope(start.country, end.country), _fueleu_share(start, end, factor)
     if share is None:
-        return Scope("not known")
+        return Scope(NOT_KNOWN)
     if share < 1:
-        kind = "outside the EEA" if not share else "from the EEA" if start.country in _EEA else "to the EEA"
-        return Scope(kind, float(share > 0), share, share)
-    outermost, derogation = start.outermost or end.outermost, None
+        kind = OUTSIDE if not share else "from the EEA" if start.country in _EEA else "to the EEA"
+        return Scope(kind, float(share > 0), share, fueleu)
     one_state = len({_STATE_OF.get(call.country or "", call.country) for call in (start, end)}) == 1
-    if one_state and year <= _LAST_DEROGATION_YEAR:
-        derogation = "outermost region" if outermost else "small island" if start.island or end.island else None
-    exempt = derogation == "small island" and islands_exempt_from_fueleu and year <= _LAST_FUELEU_ISLAND_YEAR
-    return Scope(
-        "between EEA ports", 1.0, float(not derogation), 0.0 if exempt else 0.5 if outermost else 1.0, derogation
-    )
+    exempt, derogation = 0.0, None
+    if start.outermost or end.outermost:
+        exempt, derogation, fueleu = one_state * factor("ets_outermost_pct") / 100, "outermost region", 0.5
+    elif one_state and (start.island or end.island):
+        exempt, derogation = factor("ets_island_pct") / 100, "small island"
+        fueleu *= 1 - factor("fueleu_island_pct") / 100
+    return Scope("between EEA ports", 1.0, 1 - exempt, fueleu, derogation if exempt else None)
 
 
-def stay_scope(call: Call, before: Scope | None, after: Scope, fueleu_exempt_island: bool = False) -> Scope:
-    """A derogation also covers the stays at both ends of its voyage."""
+def stay_scope(call: Call, before: Scope | None, after: Scope, factor: FactorOf) -> Scope:
+    """The trading system's derogations also cover the stays at both ends of their voyage; FuelEU's, the island's."""
     share = scope(call.country, call.country)
     if not share:
-        return Scope("not known") if share is None else Scope("outside the EEA", 0.0, 0.0, 0.0)
-    derogation = after.derogation or (before and before.derogation) or None
-    exempt = fueleu_exempt_island and any(leg and leg.derogation and not leg.fueleu for leg in (before, after))
-    return Scope("in an EEA port", 1.0, float(not derogation), float(not exempt), derogation)
-
-
-def phase_in(year: int) -> float:
-    return {2024: 0.4, 2025: 0.7}.get(year, float(year > 2025))
-
-
-def ice_class_share(year: int, high_ice_class: bool) -> float:
-    """Ships of ice class IA or IA Super surrender 5 % fewer allowances."""
-    return _ICE_CLASS_SHARE if high_ice_class and year <= _LAST_DEROGATION_YEAR else 1.0
+        return Scope(NOT_KNOWN) if share is None else Scope(OUTSIDE, 0.0, 0.0, 0.0)
+    fueleu = _fueleu_share(call, call, factor) * (1 - call.island * factor("fueleu_island_pct") / 100)
+    exempted = next((voyage for voyage in (after, before) if voyage and voyage.derogation), None)
+    return Scope(IN_PORT, 1.0, exempted.ets if exempted else 1.0, fueleu, exempted.derogation if exempted else None)

@@ -69,7 +69,6 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
     from_power = sums.get("from_power_s", 0) / (sums.get("me_s") or 1)
     wind_ms, power_kw = mean(sums, "true_wind_speed_ms"), _ratio(sums, "running_kwh", "running_h")
     advance, against_curve = _ratio(sums, "water_nm", "propeller_nm"), _ratio(sums, "sfoc_kg", "curve_kg")
-    undetermined = sums.get("eu_known_kg", 0) <= 0.001 * sums.get("eu_unknown_kg", 0)
     capacity = ship.ship.capacity
     out: Figures = {
         "hours": sums["span_s"] / 3600,
@@ -112,7 +111,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         "cargo_t": _ratio(sums, "cargo_t_nm", "cargo_known_nm"),
         "eeoi_g_t_nm": _ratio(sums, "cargo_co2_kg", "cargo_t_nm", 1000),
         "cii_attained": attained_cii(sums, capacity),
-        "ets_co2e_t": None if undetermined else sums.get("ets_kg", 0) / 1000,
+        "ets_co2e_t": ets_scope_t(sums),
         "ets_undetermined_t": sums.get("ets_unknown_kg", 0) / 1000 if any_fuel else None,
         "logged_pct": covered_pct("logged_s"),
         "fuel_covered_pct": covered_pct("me_s"),
@@ -137,6 +136,11 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         remarks.append("fuel is assumed to be HFO")
     remarks += assumptions(sums, ship)
     return out | {"remarks": "; ".join(remarks) or None}
+
+
+def ets_scope_t(sums: Sums) -> float | None:
+    """None where next to none of the fuel has a known scope."""
+    return sums.get("ets_kg", 0) / 1000 if sums.get("eu_known_kg", 0) > 0.001 * sums.get("eu_unknown_kg", 0) else None
 
 
 def attained_cii(sums: Sums, capacity: float | None) -> float | None:

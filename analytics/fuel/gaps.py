@@ -39,17 +39,21 @@ def runs(mask: np.ndarray) -> list[slice]:
 
 
 def estimate(rows: pd.DataFrame, amounts: np.ndarray, covered_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The amounts to add, and their seconds: at the mean rate of the same phase, or of all if that is not known."""
+    """The amounts to add, and their seconds: at the mean rate of the same phase, or of all if the phase is not known.
+
+    A phase that was hardly measured stays empty: the rate at sea says nothing of that in port.
+    """
     lack_s, amounts = lacking_s(column(rows, "duration_s"), covered_s), np.nan_to_num(amounts)
-    if covered_s.sum() < _LEAST_BASIS_S:
-        return np.zeros(len(rows)), np.zeros(len(rows))
     for run in runs(lack_s > 0):
         lack_s[run] *= lack_s[run].sum() <= LONGEST_FILLED_S
-    per_s = np.full(len(rows), amounts.sum() / covered_s.sum())
-    for phase in rows["phase"].dropna().unique():
-        same = (rows["phase"] == phase).to_numpy()
-        if covered_s[same].sum() >= _LEAST_BASIS_S:
-            per_s[same] = amounts[same].sum() / covered_s[same].sum()
+    phases, per_s = rows["phase"].fillna("").to_numpy(), np.zeros(len(rows))
+    for phase in set(phases):
+        same = phases == phase
+        basis = same if phase else np.ones(len(rows), bool)
+        if covered_s[basis].sum() >= _LEAST_BASIS_S:
+            per_s[same] = amounts[basis].sum() / covered_s[basis].sum()
+        else:
+            lack_s[same] = 0
     return per_s * lack_s, lack_s
 
 

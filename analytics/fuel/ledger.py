@@ -84,6 +84,8 @@ class Ledger:
         co2_kg, all_kg = c["co2_kg"], np.sum([c[f"{name}_kg"] for name in CONSUMERS if f"{name}_kg" in c], axis=0)
         # Ratios take only the rows in which both sides are known.
         both = (c["distance_s"] > 0) & (c["me_s"] > 0)
+        if "phase" in rows:  # reports often leave both empty in port, and the generators' fuel there still counts
+            both |= (rows["phase"] == "port").to_numpy() & ~(c["distance_nm"] > 0)
         c["paired_nm"], c["paired_co2_kg"] = c["distance_nm"] * both, co2_kg * both
         c["paired_me_kg"], c["paired_kg"] = c["me_kg"] * both, all_kg * both
         cargo_t = first_of(column(rows, "cargo_t"), on_board(rows, entries, "amount"))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from analytics.fuel.figures import Figures, figures
 from analytics.fuel.ledger import Ledger
@@ -17,11 +18,16 @@ _CATCH_UP_S = 2 * 86400  # how long after a period a totaliser's catch-up is sti
 
 
 class Periods:
+    fills_gaps = False
+
     def __init__(self, data: Path, store: Store, ship: Particulars, from_s: float, to_s: float) -> None:
-        self._store, self._ship = store, ship
-        self.rows = queries.with_phases(read_period(data, from_s, to_s + _CATCH_UP_S), store)
-        self.ledger = Ledger(self.rows, ship, standing_entries(data))
+        self._store, self.ship, self.entries = store, ship, standing_entries(data)
+        self.rows = self._read(data, from_s, to_s)
+        self.ledger = Ledger(self.rows, ship, self.entries, self.fills_gaps)
         self._start_s, self._end_s = column(self.rows, "start_s"), ends_s(self.rows)
+
+    def _read(self, data: Path, from_s: float, to_s: float) -> pd.DataFrame:
+        return queries.with_phases(read_period(data, from_s, to_s + _CATCH_UP_S), self._store)
 
     def span(self, from_s: float, to_s: float) -> slice:
         return slice(np.searchsorted(self._end_s, from_s, "right"), np.searchsorted(self._start_s, to_s))
@@ -34,7 +40,7 @@ class Periods:
             known = rows[name].dropna().tolist() if name in rows else []
             last[name] = known[-1] if known else None
         return (
-            figures(self.ledger.sums(from_s, to_s), self._ship)
+            figures(self.ledger.sums(from_s, to_s), self.ship)
             | last
             | queries.against_expected(self._store, from_s, to_s)
         )

@@ -26,7 +26,7 @@ from daq.log.reader import read_log
 def with_phases(rows: pd.DataFrame, store: Store) -> pd.DataFrame:
     start_s = rows["start_s"].to_numpy()
     spans = store.rows(
-        "SELECT * FROM phases WHERE time_s <= ? "
+        f"SELECT time_s, end_s, activity, {', '.join(SHARES)} FROM phases WHERE time_s <= ? "
         "AND time_s >= (SELECT IFNULL(MAX(time_s), 0) FROM phases WHERE time_s <= ?)",
         int(start_s.max(initial=0)),
         int(start_s[0]) if len(rows) else 0,

@@ -14,7 +14,8 @@ CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE files (name TEXT PRIMARY KEY, size INTEGER, modified_ns INTEGER, crc INTEGER, problem TEXT);
 CREATE TABLE states (time_s INTEGER PRIMARY KEY, state BLOB);
 CREATE TABLE phases (
-    time_s INTEGER PRIMARY KEY, end_s INTEGER, activity TEXT, mrv_share REAL, ets_share REAL, fueleu_share REAL
+    time_s INTEGER PRIMARY KEY, end_s INTEGER, activity TEXT, mrv_share REAL, ets_share REAL, fueleu_share REAL,
+    eu_part TEXT
 );
 CREATE TABLE voyages (time_s INTEGER PRIMARY KEY, id TEXT UNIQUE, json TEXT, figures TEXT, observation TEXT);
 CREATE TABLE days (time_s INTEGER PRIMARY KEY, json TEXT);

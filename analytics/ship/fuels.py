@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from math import nan
 from typing import Any, NamedTuple
 
-GWP_CH4, GWP_N2O = 28, 265  # MRV and ETS, from 2024: Regulation (EU) 2020/1044
-_FUELEU_GWP_CH4, _FUELEU_GWP_N2O = 25, 298  # Directive (EU) 2018/2001, annex V
+from analytics.ship.factors import FACTORS, in_force
+
+# As first enacted. The ledger makes up the difference to those of a row's year.
+GWP = {name: in_force(factor.from_year, 0) for name, factor in FACTORS.items() if "_gwp_" in name}
 ISO_LCV_KJ_KG = 42700.0
 FAME_LCV_KJ_KG, _FAME_CO2_T_PER_T = 37000.0, 2.834
 SUSTAINABLE_G_MJ = 33.0  # well to wake, 65 % under gas oil: MEPC.1/Circ.905
@@ -137,7 +139,7 @@ def per_tonne(fuel: FuelType) -> PerTonne:
     """Gas that slips through counts as methane, and is not burnt (Regulation (EU) 2023/1805, annex I)."""
     slip = fuel.slip_pct / 100
     ch4_t, n2o_t = fuel.ch4_t_per_t * (1 - slip) + slip, fuel.n2o_t_per_t * (1 - slip)
-    gases_t = ch4_t * _FUELEU_GWP_CH4 + n2o_t * _FUELEU_GWP_N2O + fuel.stated_co2e_t_per_t
+    gases_t = ch4_t * GWP["fueleu_gwp_ch4"] + n2o_t * GWP["fueleu_gwp_n2o"] + fuel.stated_co2e_t_per_t
     fossil = FUEL_TYPES[fuel.counts_as or "MGO"] if fuel.bio_pct else fuel
     mj, co2_t, zero_rated_t = fossil.eu_lcv_kj_kg or fossil.lcv_kj_kg, fossil.co2_t_per_t * (1 - slip), 0.0
     wtw_t = (nan if fuel.wtt_g_mj is None else fuel.wtt_g_mj) * mj / 1e6 + co2_t + gases_t
@@ -150,7 +152,7 @@ def per_tonne(fuel: FuelType) -> PerTonne:
         else:
             bio_wtw_t, co2_t = wtw_t / mj * bio_mj, fuel.co2_t_per_t * (1 - slip)
         wtw_t, mj = (1 - share) * wtw_t + share * bio_wtw_t, (1 - share) * mj + share * bio_mj
-    other_t = ch4_t * GWP_CH4 + n2o_t * GWP_N2O + fuel.stated_co2e_t_per_t
+    other_t = ch4_t * GWP["ets_gwp_ch4"] + n2o_t * GWP["ets_gwp_n2o"] + fuel.stated_co2e_t_per_t
     return PerTonne(
         fuel.co2_t_per_t,
         fuel.lcv_kj_kg,

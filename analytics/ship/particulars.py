@@ -1,4 +1,4 @@
-"""The profile's ``[ship]``, ``[fuel]``, ``[alerts]``, ``[cii]``, ``[eu]`` and ``[[port]]`` sections."""
+"""The profile's ``[ship]``, ``[fuel]``, ``[alerts]``, ``[cii]``, ``[eu]``, ``[factors]`` and ``[[port]]``."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, mod
 
 from analytics.ship.curves import Curve, is_curve
 from analytics.ship.engine import Engine
+from analytics.ship.factors import FACTORS, in_force
 from analytics.ship.fuels import FUEL_TYPES, OTHER_NAMES, FuelType, class_of_grade, stated, with_methane_slip
 from analytics.ship.generators import Generators
 from analytics.ship.types import BY_GROSS_TONNAGE, LINES
@@ -177,11 +178,9 @@ class Cii(Section):
 
 class Eu(Section):
     allowance_price_eur: PositiveFloat | None = None
+    currency_per_eur: PositiveFloat | None = None  # of the fuel's prices
     island_ports: list[Locode] = Field(default_factory=list)  # of Implementing Decision (EU) 2023/2895
-    islands_exempt_from_fueleu: bool = False  # each member state decides
     transhipment_ports: list[Locode] | None = None  # in place of the Commission's list
-    phase_in_pct: dict[int, Annotated[float, Field(ge=0, le=100)]] = Field(default_factory=dict)
-    fueleu_limit_g_mj: dict[int, PositiveFloat] = Field(default_factory=dict)
     deficit_years_before: dict[int, Annotated[int, Field(ge=0, le=30)]] = Field(default_factory=dict)
 
 
@@ -209,7 +208,26 @@ class Particulars(Section):
     generators: Generators = Field(default_factory=Generators)
     cii: Cii = Field(default_factory=Cii)
     eu: Eu = Field(default_factory=Eu)
+    factors: dict[str, dict[int, float]] = Field(default_factory=dict)
     ports: list[Port] = Field(default_factory=list, alias="port", max_length=2000)
+
+    @property
+    def shuttle_tanker(self) -> bool:
+        return self.cii.shuttle_tanker and self.ship.type == "tanker"
+
+    def factor(self, name: str, year: int) -> float:
+        return in_force(FACTORS[name].from_year | self.factors.get(name, {}), year)
+
+    @field_validator("factors")
+    @classmethod
+    def _known_factors(cls, factors: dict[str, dict[int, float]]) -> dict[str, dict[int, float]]:
+        for name, from_year in factors.items():
+            if name not in FACTORS:
+                raise ValueError(f"{name!r} is not a factor.{suggest(name, FACTORS)}")
+            low, high = FACTORS[name].bounds
+            if not all(2000 <= year <= 2100 and low <= value <= high for year, value in from_year.items()):
+                raise ValueError(f"{name} takes years, each with a value from {low:g} to {high:,g}.")
+        return factors
 
     @model_validator(mode="after")
     def _shop_test_has_its_mcr(self) -> Self:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.compliance.outlook import speed_curve
 from analytics.fuel.figures import figures
 from analytics.history.columns import column, per_hour
 from analytics.monitor.kinds import LINKS, kind_of
@@ -111,16 +112,12 @@ class Trends:
 
 def one_knot_less(store: Store, ship: Particulars) -> dict[str, Any] | None:
     """For the same miles as in the last 30 days, by the ship's own curve of fuel against speed."""
-    exponent = store.get("links", {}).get("ship", {}).get("speed_exponent")
     done_s = store.get("done_s", 0)
     hours, fuel_t, *_ = queries.judged(store, done_s - 30 * DAY_S, done_s)
-    voyages = store.documents("SELECT json FROM voyages WHERE time_s >= ?", done_s - 60 * DAY_S)
-    sailing = [voyage["sums"]["sailing"] for voyage in voyages]
-    seconds = sum(sums.get("distance_s", 0) for sums in sailing)
-    speed_kn = sum(sums.get("distance_nm", 0) for sums in sailing) / seconds * 3600 if seconds else 0
-    # An exponent near its lower bound means that weather, not the telegraph, has set the speeds seen.
-    if not exponent or exponent < 2 or not hours or speed_kn < 4:
+    curve = speed_curve(store, done_s - 60 * DAY_S)
+    if not curve or not hours:
         return None
+    speed_kn, exponent = curve.speed_kn, curve.exponent
     share = 1 - (1 - 1 / speed_kn) ** (exponent - 1)
     return {
         "speed_kn": speed_kn,
