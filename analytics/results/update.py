@@ -15,6 +15,7 @@ from functools import partial
 from itertools import pairwise
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -206,7 +207,9 @@ class _Run:
         for cycle, pair, leg in zip(cycles, places, eu_legs, strict=True):
             if not track.moving[cycle.departure : cycle.arrival].any():
                 continue
-            voyage = describe(own, track, cycle, activity, pair, ledger, ship, self._entries) | {"eu": vars(leg)}
+            voyage: dict[str, Any] = describe(own, track, cycle, activity, pair, ledger, ship, self._entries) | {
+                "eu": vars(leg)
+            }
             figures = voyage_figures(voyage, ship) | weather.figures(voyage)
             observed = model.observation(figures) if cycle.left_port else None
             judged = queries.judged(store, voyage["edges_s"][1], voyage["edges_s"][-1])

@@ -1,6 +1,6 @@
 """The crew's entries. They are never changed: a later entry corrects or withdraws an earlier one."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from math import isfinite
 from pathlib import Path
@@ -50,13 +50,24 @@ class Detail(NamedTuple):
     kinds: tuple[str, ...]
     bounds: tuple[float, float] | None = None  # None for text
 
+    def allows(self, value: Any) -> bool:
+        return self.bounds[0] <= value <= self.bounds[1] if self.bounds else len(value) <= _MAX_DETAIL_CHARACTERS
+
+    def check(self, name: str, value: Any) -> None:
+        if value is None or self.allows(value):
+            return
+        if not self.bounds:
+            raise InputError(f"{name} can have at most {_MAX_DETAIL_CHARACTERS} characters.")
+        low, high = self.bounds
+        raise InputError(f"{name} ({self.meaning}) must be from {low:,.0f} to {high:,.0f}, not {value:g}.")
+
 
 DETAILS = {
     "bdn": Detail("number of the delivery note", ("bunker", "debunker")),
     "port": Detail("port", ("bunker", "debunker")),
     "grade": Detail("ISO 8217 grade", ("bunker",)),
     "density_kg_m3": Detail("density at 15 °C, kg/m³", OF_TANKS, (400, 1100)),
-    "volume_m3": Detail("volume, m³, in place of tonnes", OF_TANKS, (0, 60_000)),
+    "volume_m3": Detail("volume, m³, if the mass is not known", OF_TANKS, (0, 60_000)),
     "temp_c": Detail("temperature of that volume, °C", OF_TANKS, (-20, 150)),
     "lcv_kj_kg": Detail("lower heating value, kJ/kg", ("bunker",), (10_000, 130_000)),
     "sulphur_pct": Detail("sulphur, %", ("bunker",), (0, 5)),
@@ -153,7 +164,10 @@ def all_entries(data: Path) -> list[Entry]:
 
 def standing_entries(data: Path) -> list[Entry]:
     """Those that no later entry has replaced, in the order of their times."""
-    entries = all_entries(data)
+    return _standing(all_entries(data))
+
+
+def _standing(entries: list[Entry]) -> list[Entry]:
     replaced = {entry.corrects for entry in entries}
     standing = [entry for entry in entries if entry.number not in replaced and entry.kind != "withdraw"]
     return sorted(standing, key=lambda entry: (entry.time_s, entry.number))
@@ -169,20 +183,43 @@ def add_entries(data: Path, entries: list[Entry], fuel: Fuel, now_s: float) -> l
         check_entry(entry, fuel)
 
     def make(earlier: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        numbers = {record["number"] for record in earlier}
+        replaced_by = {record.get("corrects"): record["number"] for record in earlier}
         for corrects in (entry.corrects for entry in entries if entry.corrects is not None):
-            if corrects not in {record["number"] for record in earlier}:
+            if corrects not in numbers:
                 raise InputError(f"there is no entry {corrects}. `wakelog event list` shows the numbers.")
-            for record in earlier:
-                if record.get("corrects") == corrects:
-                    raise InputError(f"entry {corrects} was replaced by entry {record['number']}; correct that one.")
-        last = max((record["number"] for record in earlier), default=0)
+            if corrects in replaced_by:
+                raise InputError(f"entry {corrects} was replaced by entry {replaced_by[corrects]}; correct that one.")
+        last = max(numbers, default=0)
+        numbered = [replace(entry, number=number) for number, entry in enumerate(entries, last + 1)]
+        _check_repeats(_standing([*map(_entry, earlier), *numbered]), last)
         return [
             {key: value for key, value in entry.given().items() if key != "time_s"}
-            | {"number": number, "time_utc": iso(entry.time_s), "entered_utc": iso(now_s)}
-            for number, entry in enumerate(entries, last + 1)
+            | {"time_utc": iso(entry.time_s), "entered_utc": iso(now_s)}
+            for entry in numbered
         ]
 
     return [_entry(record) for record in append_journal(_path(data), VERSION, make)]
+
+
+def _check_repeats(standing: list[Entry], last_number: int) -> None:
+    """A delivery that is entered twice would look like a loss, and so would a sounding of one tank after another."""
+    seen: dict[tuple[object, ...], Entry] = {}
+    for entry in (entry for entry in standing if entry.kind in OF_TANKS):
+        if entry.kind == "sounding":
+            key: tuple[object, ...] = (entry.fuel, entry.time_s)
+        else:
+            seen.pop((entry.fuel, entry.time_s), None)
+            key = (entry.kind, entry.fuel, entry.amount, entry.bdn or entry.time_s)
+        if (twin := seen.get(key)) and max(twin.number, entry.number) > last_number:
+            old = min(twin.number, entry.number)
+            where = f"is entry {old} already" if old <= last_number else "is given twice"
+            mend = "Enter the sum of all its tanks" if entry.kind == "sounding" else "Enter each note once"
+            raise InputError(
+                f"the {entry.kind} of {entry.fuel} at {iso(entry.time_s)} {where}. "
+                f"{mend}, and withdraw or correct what is wrong."
+            )
+        seen[key] = entry
 
 
 def check_entry(entry: Entry, fuel: Fuel) -> None:
@@ -200,6 +237,10 @@ def check_entry(entry: Entry, fuel: Fuel) -> None:
         raise InputError(f"a {entry.kind} entry needs its fuel, such as HFO or MGO.")
     if entry.kind in OF_A_FUEL and entry.fuel not in fuel.types:
         raise InputError(f"{entry.fuel!r} is not a fuel type.{suggest(entry.fuel or '', fuel.types)}")
+    if entry.fuel and entry.kind not in OF_A_FUEL:
+        raise InputError(f"a {entry.kind} entry names no fuel.")
+    if entry.consumer and entry.kind in OF_TANKS:
+        raise InputError(f"a {entry.kind} entry is for all consumers.")
     if entry.consumer not in (None, *CONSUMERS):
         raise InputError(f"{entry.consumer!r} is not a consumer. Choose from: {', '.join(CONSUMERS)}.")
     _check_sea(entry)
@@ -214,15 +255,10 @@ def check_entry(entry: Entry, fuel: Fuel) -> None:
 
 
 def _check_details(entry: Entry, fuel: Fuel) -> None:
-    for name, (meaning, kinds, bounds) in DETAILS.items():
-        if (value := getattr(entry, name)) is None:
-            continue
-        if entry.kind not in kinds:
-            raise InputError(f"{name} belongs in a {' or '.join(kinds)} entry, not in a {entry.kind} entry.")
-        if bounds and not bounds[0] <= value <= bounds[1]:
-            raise InputError(f"{name} ({meaning}) must be from {bounds[0]:,.0f} to {bounds[1]:,.0f}, not {value:g}.")
-        if not bounds and len(value) > _MAX_DETAIL_CHARACTERS:
-            raise InputError(f"{name} can have at most {_MAX_DETAIL_CHARACTERS} characters.")
+    for name, detail in DETAILS.items():
+        if getattr(entry, name) is not None and entry.kind not in detail.kinds:
+            raise InputError(f"{name} belongs in a {' or '.join(detail.kinds)} entry, not in a {entry.kind} entry.")
+        detail.check(name, getattr(entry, name))
     if entry.kind in REASONS and entry.reason not in REASONS[entry.kind]:
         raise InputError(f"a {entry.kind} entry needs its reason, one of: {', '.join(REASONS[entry.kind])}.")
     if entry.kind != "bunker":

@@ -100,8 +100,12 @@ def stated(fuel: FuelType, given: dict[str, Any]) -> FuelType:
     """With what a profile or a delivery note says: a ``grade``, or any field. The rest follows from that."""
     given = {key: value for key, value in given.items() if value is not None}
     if grade := given.pop("grade", None):
-        of_blend = {key: getattr(fuel, key) for key in ("bio_pct", "bio_wtw_g_mj", "bio_lcv_kj_kg")}
-        fuel, given = FUEL_TYPES[class_of_grade(grade) or ""], of_blend | given
+        of_grade = FUEL_TYPES[class_of_grade(grade) or ""]
+        if of_grade.counts_as != fuel.counts_as:
+            of_blend = {key: getattr(fuel, key) for key in ("bio_pct", "bio_wtw_g_mj", "bio_lcv_kj_kg")}
+            fuel, given = of_grade, of_blend | given
+        elif not fuel.bio_pct:  # the profile's own factors stand
+            fuel = replace(fuel, assumed="")
     if "other_co2e_t_per_t" in given:
         given |= {"stated_co2e_t_per_t": given.pop("other_co2e_t_per_t"), "ch4_t_per_t": 0, "n2o_t_per_t": 0}
     if "co2_t_per_t" in given:

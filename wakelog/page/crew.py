@@ -12,7 +12,8 @@ from starlette.routing import BaseRoute, Route
 from analytics.fuel.figures import figures
 from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
-from analytics.ship.entries import SEA_FIELDS, Entry, add_entry, all_entries
+from analytics.ship.entries import DETAILS, REASONS, SEA_FIELDS, Entry, add_entries, add_entry, all_entries
+from analytics.ship.particulars import CONSUMERS
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
@@ -26,7 +27,7 @@ from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
 from wakelog.page.server import render
-from wakelog.typed import describe, entry_from, moment_s, with_sea
+from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.watch import Watch
 
 _VIEWS = {"/": "Now"} | {
@@ -207,15 +208,16 @@ class Crew:
             saved=saved if saved.isdecimal() else None,
             tables=TABLES,
             sea_fields=SEA_FIELDS,
+            details=DETAILS,
+            reasons=REASONS,
+            consumers=CONSUMERS,
             dates=(iso(today - 7 * DAY_S)[:10], iso(today)[:10]),
         )
 
     async def add_entry(self, request: Request) -> Response:
         form, now_s = await self._changes.form(request), self._now_s()
         time_s = moment_s(form["at"], "the time") if form.get("at") else int(now_s)
-        entry = entry_from(
-            form.get("kind", ""), form.get("value"), time_s, form.get("consumer"), form.get("note", "").strip(), None
-        )
-        entry = with_sea(entry, {name: form[name] for name in SEA_FIELDS if form.get(name)})
-        added = await run_in_threadpool(add_entry, self._watch.data, entry, self._watch.profile.fuel, now_s)
-        return RedirectResponse(f"/logbook?saved={added.number}", 303)
+        fuel = self._watch.profile.fuel
+        entries = entries_from(form.get("kind", ""), time_s, {name: form.get(name) for name in FIELDS}, fuel)
+        added = await run_in_threadpool(add_entries, self._watch.data, entries, fuel, now_s)
+        return RedirectResponse(f"/logbook?saved={added[-1].number}", 303)
