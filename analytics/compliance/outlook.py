@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analytics.compliance.years import OUTLOOK_DAYS, cii_figures, is_liable, rest_of_year, scheme_figures, year_end, year_sums
+from analytics.compliance.years import (
+    OUTLOOK_DAYS,
+    cii_figures,
+    is_liable,
+    rest_of_year,
+    scheme_figures,
+    year_end,
+    year_sums,
+)
 from analytics.fuel.batches import factors_at
 from analytics.fuel.emissions import Emissions
 from analytics.fuel.ets import SHARES
@@ -76,7 +84,9 @@ class Outlook:
     def case(self, *changes: Sums) -> Figures:
         sums, eu = year_end(self.so_far, self.ahead, *changes), self._ship.eu
         out = scheme_figures(self.year, sums, self._ship)
-        tonnes = {name: t for name, t in add_up({fuel: t} for (_, fuel), t in burnt_t(sums).items()).items() if t > 1e-3}
+        tonnes = {
+            name: t for name, t in add_up({fuel: t} for (_, fuel), t in burnt_t(sums).items()).items() if t > 1e-3
+        }
         prices = {name: self.price_per_t(name) for name in tonnes}
         fuel_cost = sum(t * (prices[name] or 0) for name, t in tonnes.items()) if all(prices.values()) else None
         allowances_t, ets_eur = out["ets_allowances_t"], None
@@ -161,11 +171,19 @@ class Outlook:
             fuel = ship.fuel.model_copy(update={"factors": ship.fuel.factors | {name: own}})
             ship, entries = ship.model_copy(update={"fuel": fuel}), []
         row = pd.DataFrame({"start_s": self._now_s, "flags": ""} | dict.fromkeys(SHARES, 1.0))
-        emissions, kg = Emissions(row, ship, entries), energy_kj / factors_at(self._now_s, name, ship.fuel, entries).lcv_kj_kg
+        emissions, kg = (
+            Emissions(row, ship, entries),
+            energy_kj / factors_at(self._now_s, name, ship.fuel, entries).lcv_kj_kg,
+        )
         emissions.burn("me", np.array([kg]), {name: np.ones(1)})
         whole = {key: float(total[0]) for key, total in emissions.columns().items()}
         all_kg = 1000 * sum(burnt_t(ahead).values()) or 1
-        in_scope = {"ets_kg": "ets", "fueleu_mj": "fueleu", f"reported_mj.{name}": "reported", f"wtw_kg.{name}": "reported"}
+        in_scope = {
+            "ets_kg": "ets",
+            "fueleu_mj": "fueleu",
+            f"reported_mj.{name}": "reported",
+            f"wtw_kg.{name}": "reported",
+        }
         paired = ahead.get("paired_me_kg", 0) / (ahead.get("me_kg") or 1)
         return {key: whole.get(key, 0) * ahead.get(f"{of}_fuel_kg", 0) / all_kg for key, of in in_scope.items()} | {
             f"me_kg.{name}": kg,

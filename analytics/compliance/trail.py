@@ -74,8 +74,8 @@ class Trail(Periods):
         self.year, self.start_s, self.end_s = year, year_start_s(year), year_start_s(year + 1)
         days = queries.day_sums(store, self.start_s, self.end_s)
         if not days:
-            held = store.rows("SELECT DISTINCT strftime('%Y', time_s, 'unixepoch') FROM days ORDER BY 1")
-            raise InputError(f"the log has no rows in {year}. It has: {', '.join(y for (y,) in held) or 'none'}.")
+            held = ", ".join(map(str, queries.years(store))) or "none"
+            raise InputError(f"the log has no rows in {year}. The years that it has are: {held}.")
         self.as_logged = add_up(sums for _, sums in days)
         super().__init__(data, store, ship, self.start_s, self.end_s)
         self.within = self.span(self.start_s, self.end_s)
@@ -89,10 +89,10 @@ class Trail(Periods):
     def _read(self, data: Path, from_s: float, to_s: float) -> pd.DataFrame:
         rows = read_period(data, from_s - _MARGIN_S, to_s + _MARGIN_S)
         rows = gaps.without_holes(rows[ends_s(rows) > from_s - _MARGIN_S].reset_index(drop=True))
-        rows = queries.with_phases(rows, self._store)
+        rows = queries.with_phases(rows, self.store)
         query = f"SELECT time_s, end_s, eu_part, {', '.join(ets.SHARES)} FROM phases WHERE end_s > ? AND time_s < ?"
         start_s = column(rows, "start_s")
-        spans = self._store.rows(f"{query} ORDER BY time_s", start_s[0], ends_s(rows).max())
+        spans = self.store.rows(f"{query} ORDER BY time_s", start_s[0], ends_s(rows).max())
         self._parts = [_NO_PART, *(Part(*json.loads(span[2])) for span in spans), _NO_PART]
         at = np.searchsorted([span[0] for span in spans], start_s, "right")
         # Time between two phases belongs to the voyage that it borders on.
@@ -134,7 +134,7 @@ class Trail(Periods):
 
     def _gaps(self) -> Iterator[Gap]:
         rows, booked, duration_s = self.rows, self.ledger.of_rows, column(self.rows, "duration_s")
-        for from_s, to_s in ((self.start_s, self.from_s), (self.to_s, min(self.end_s, self._store.get("done_s")))):
+        for from_s, to_s in ((self.start_s, self.from_s), (self.to_s, min(self.end_s, self.store.get("done_s")))):
             if to_s > from_s:
                 yield Gap(from_s, to_s, "everything", (to_s - from_s) / 3600, NOT_FILLED)
         for consumer, name in CONSUMERS.items():
@@ -155,5 +155,7 @@ class Trail(Periods):
         method = "the rhumb line between two fixes, or else the speed log"
         yield from self._runs("distance", method, duration_s * (bridged_nm > 0), distance_nm=bridged_nm)
         yield from self._runs("distance", NOT_FILLED, gaps.lacking_s(duration_s, booked("distance_s")) * at_sea)
-        yield from self._runs(CARGO, NOT_FILLED, duration_s * (at_sea & (booked("paired_nm") > booked("cargo_known_nm"))))
+        yield from self._runs(
+            CARGO, NOT_FILLED, duration_s * (at_sea & (booked("paired_nm") > booked("cargo_known_nm")))
+        )
         yield from self._runs(PORTS, NOT_FILLED, duration_s * np.isnan(column(rows, "ets_share")))

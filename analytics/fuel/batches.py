@@ -6,7 +6,7 @@ A delivery mixes by mass with what a sounding found just before it. With no such
 import numpy as np
 
 from analytics.ship.entries import Entry
-from analytics.ship.fuels import FuelType, PerTonne, per_tonne, stated
+from analytics.ship.fuels import FUEL_TYPES, FuelType, PerTonne, per_tonne, stated
 from analytics.ship.particulars import Fuel
 from daq.clock import DAY_S
 
@@ -46,3 +46,14 @@ def factors_at(time_s: np.ndarray, name: str, fuel: Fuel, entries: list[Entry], 
     if not len(at) or at.min() == at.max():
         return found[at.max(initial=0)][1]
     return PerTonne(*np.array([factors for _, factors in found])[at].T)
+
+
+def class_at(name: str, time_s: float, fuel: Fuel, entries: list[Entry]) -> str:
+    """The fuel's class in a filing, by its last delivery's grade. Empty for a blend or a fuel of one's own."""
+    known = fuel.types.get(name)
+    if not known or known.bio_pct:
+        return ""
+    notes = [entry for entry in entries if entry.kind == "bunker" and entry.fuel == name and entry.time_s <= time_s]
+    known = as_delivered(known, notes[-1]) if notes else known
+    listed = FUEL_TYPES.get(known.counts_as)
+    return known.counts_as if listed and (name == known.counts_as or known.co2_t_per_t == listed.co2_t_per_t) else ""

@@ -72,7 +72,9 @@ class Emissions:
                 c["reported_fuel_kg"] += reported_kg
                 c["fueleu_mj"] += kg * tonne.fueleu_mj / 1000 * self._fueleu
                 c[f"reported_mj.{name}"] += reported_kg * tonne.fueleu_mj / 1000
-                c[f"wtw_kg.{name}"] += reported_kg * np.nan_to_num(tonne.wtw_co2e_t + self._reweighed_t(tonne, "fueleu"))
+                c[f"wtw_kg.{name}"] += reported_kg * np.nan_to_num(
+                    tonne.wtw_co2e_t + self._reweighed_t(tonne, "fueleu")
+                )
                 if not np.all(rated):
                     c[f"unrated_kg.{name}"] += reported_kg * ~rated
 

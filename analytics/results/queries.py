@@ -129,6 +129,10 @@ def day_sums(store: Store, from_s: float = -inf, to_s: float = inf) -> list[tupl
     return [(day_s, json.loads(text)) for day_s, text in found]
 
 
+def years(store: Store) -> list[int]:
+    return [int(y) for (y,) in store.rows("SELECT DISTINCT strftime('%Y', time_s, 'unixepoch') FROM days ORDER BY 1")]
+
+
 def done_by_s(data: Path, store: Store, now_s: float) -> int:
     """The end of the results, leaving out rows that a wrong clock has dated ahead. 0 if the last day has none."""
     done_s = store.get("done_s", 0)

@@ -11,6 +11,7 @@ import typer
 from daq.clock import DAY_S
 from daq.files import replace_file
 from daq.log.format import iso, parse_iso
+from wakelog.commands import filings
 from wakelog.commands.context import Context, Output, deliver, format_of
 from wakelog.typed import moment_s
 
@@ -29,9 +30,10 @@ Format = Annotated[ReportFormat | None, typer.Option("--format", help="By defaul
 
 
 def register(app: typer.Typer) -> None:
-    report = typer.Typer(no_args_is_help=True, help="Printable reports: voyage, week and noon.")
+    report = typer.Typer(no_args_is_help=True, help="Printable reports, the year's filings and its outlook.")
     for command in (voyage, week, noon, due):
         report.command()(command)
+    filings.add_to(report)
     app.add_typer(report, name="report")
 
 

@@ -25,6 +25,7 @@ class Export(StrEnum):
     entries = "entries"
     models = "models"
     ovd = "ovd"
+    ovd_bunkers = "ovd-bunkers"
     iso19848 = "iso19848"
     iso19848_channels = "iso19848-channels"
 
@@ -99,21 +100,25 @@ def export(
 ) -> None:
     """Write a table of results, analysing first where that is needed."""
     from analytics.results import queries
-    from wakelog.documents import exports, standards
+    from analytics.ship.entries import standing_entries
+    from wakelog.documents import exports, ovd, standards
     from wakelog.documents.tables import columns_of, encode
 
     context: Context = ctx.obj
     from_s, to_s = period_s(start, end)
     form = format_of(form, output, TableFormat.csv)
-    with context.results(needs_log=table != Export.entries) as store:
+    with context.results(needs_log=table not in (Export.entries, Export.ovd_bunkers)) as store:
         if table.startswith("iso19848"):
             rows = queries.rows(context.data, store, from_s, to_s)
             return deliver(
                 json.dumps(standards.iso19848(rows, context.profile, table != Export.iso19848)) + "\n", output
             )
         if table == Export.ovd:
-            reports = list(standards.ovd_log_abstract(context.data, store, context.profile, from_s, to_s))
-            chunks = encode(form, table, columns_of(reports, ("IMO", "Date_UTC", "Time_UTC")), reports)
+            reports = list(ovd.log_abstract(context.data, store, context.profile, from_s, to_s))
+            chunks = encode(form, table, columns_of(reports, ovd.FIRST_COLUMNS), reports)
+        elif table == Export.ovd_bunkers:
+            notes = ovd.bunker_report(standing_entries(context.data), context.profile, from_s, to_s)
+            chunks = encode(form, table, ovd.BUNKER_COLUMNS, notes)
         else:
             chunks = encode(form, table, *exports.table(table, context.data, store, context.profile, from_s, to_s))
         _stream(chunks, output)

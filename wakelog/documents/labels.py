@@ -47,6 +47,13 @@ LABELS = {
     "logged_pct": "Time logged, %",
     "fuel_covered_pct": "Fuel known, % of time",
 }
+FILINGS = {
+    "dcs": "IMO DCS",
+    "cii": "CII",
+    "mrv": "EU MRV and ETS",
+    "fueleu": "FuelEU Maritime",
+    "ovd": "OVD log abstract and bunker report",
+}
 
 
 def route(voyage: dict[str, Any]) -> str:

@@ -19,7 +19,9 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
     out: Figures = {"year": outlook.year, "days_left": max(0.0, outlook.days_left), "currency": ship.fuel.currency}
     out |= {"blend": blend, "notes": []} | dict.fromkeys(("rating", "as_lately", "by_speed", "by_blend"))
     if not outlook.ahead:
-        why = "is over" if outlook.days_left < 1 else "has under a week of known fuel, which is too little for an outlook"
+        why = (
+            "is over" if outlook.days_left < 1 else "has under a week of known fuel, which is too little for an outlook"
+        )
         return out | {"answer": [f"{outlook.year} {why}."]}
     out["as_lately"] = lately = outlook.case()
     notes = _notes(outlook, lately, ship)
@@ -29,16 +31,26 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
     answer = [f"If the rest goes as lately, {outlook.year} ends with rating {heading}.", *_money(lately, ship)]
     curve, by_speed, by_blend = outlook.curve, outlook.by_speed(aim), None
     if heading <= aim:
-        top = f", even at {by_speed['speed_kn']:.1f} kn in passage instead of {curve.speed_kn:.1f}" if by_speed and curve and by_speed["speed_kn"] > curve.speed_kn else ""
+        top = (
+            f", even at {by_speed['speed_kn']:.1f} kn in passage instead of {curve.speed_kn:.1f}"
+            if by_speed and curve and by_speed["speed_kn"] > curve.speed_kn
+            else ""
+        )
         answer.append(f"That meets the aim of {aim}{top}.")
         by_speed = by_speed if top else None
     else:
         if not curve:
             answer.append("The ship's model has not yet learnt how her fuel goes with speed, so no speed is given.")
         elif by_speed:
-            answer.append(f"{by_speed['speed_kn']:.1f} kn in passage from now on, instead of {curve.speed_kn:.1f}, would reach {aim}.")
+            answer.append(
+                f"{by_speed['speed_kn']:.1f} kn in passage from now on, instead of {curve.speed_kn:.1f}, "
+                f"would reach {aim}."
+            )
         else:
-            answer.append(f"No speed down to {SLOWEST * curve.speed_kn:.1f} kn would reach {aim} in the {outlook.days_left:.0f} days left.")
+            answer.append(
+                f"No speed down to {SLOWEST * curve.speed_kn:.1f} kn would reach {aim} "
+                f"in the {outlook.days_left:.0f} days left."
+            )
         if by_blend := outlook.by_blend(aim, blend, assumed):
             answer.append(
                 f"At the present speed, {by_blend['blend_t']:,.0f} t of {blend} would reach {aim}: "
@@ -49,7 +61,9 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
         else:
             answer.append(f"The main engine on nothing but {blend} would not reach {aim} at the present speed.")
         if assumed:
-            notes.append(f"{blend} is assumed to come with a certificate of {SUSTAINABLE_G_MJ:.0f} g/MJ, the worst that counts.")
+            notes.append(
+                f"{blend} is assumed to come with a certificate of {SUSTAINABLE_G_MJ:.0f} g/MJ, the worst that counts."
+            )
     if by_speed and curve:
         notes.append(
             f"By the ship's own model, the main engine's fuel goes with speed to the power of {curve.exponent:.1f}. "
@@ -65,12 +79,19 @@ def _money(case: Figures, ship: Particulars) -> list[str]:
         (case["fueleu_penalty_eur"], "EUR as FuelEU penalty"),
     )
     said = [f"{float(f'{cost:.3g}'):,.0f} {what}" for cost, what in costs if cost]
-    return [f"The whole year then costs about {', '.join(said[:-1])}{' and ' * (len(said) > 1)}{said[-1]}."] if said else []
+    return (
+        [f"The whole year then costs about {', '.join(said[:-1])}{' and ' * (len(said) > 1)}{said[-1]}."]
+        if said
+        else []
+    )
 
 
 def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
     so_far, prices = outlook.so_far, case["prices_per_t"]
-    notes = [f"The {outlook.days_left:.0f} days left are taken to go as this year's last {OUTLOOK_DAYS}, with no further claim on the CII."]
+    notes = [
+        f"The {outlook.days_left:.0f} days left are taken to go as this year's last {OUTLOOK_DAYS}, "
+        "with no further claim on the CII."
+    ]
     if (known := so_far.get("me_s", 0) / so_far["span_s"]) < _WHOLE_SHARE:
         notes.append(f"Fuel is known for {100 * known:.0f} % of the year so far. The rest is in none of these sums.")
     if so_far.get("assumed_kg"):
@@ -81,7 +102,11 @@ def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
         notes.append(f"No price is known for {', '.join(unpriced)}: give prices_per_t under [fuel].")
     if case["ets_allowances_t"] and case["ets_cost_eur"] is None:
         notes.append("For the cost of allowances, give allowance_price_eur under [eu].")
-    elif case["total_cost"] is None and None not in (case["fuel_cost"], case["ets_cost_eur"], case["fueleu_penalty_eur"]):
+    elif case["total_cost"] is None and None not in (
+        case["fuel_cost"],
+        case["ets_cost_eur"],
+        case["fueleu_penalty_eur"],
+    ):
         notes.append("For one total, give currency_per_eur under [eu].")
     return notes + [f"{remark[0].upper()}{remark[1:]}." for remark in case["remarks"]]
 
@@ -112,7 +137,9 @@ def outlook_table(figures: Figures) -> Table | None:
     def cell(value: float | None, decimals: int | None) -> float | None:
         return value if value is None or decimals is None else fixed(round(value, decimals), max(0, decimals))
 
-    rows = [[label, *(cell(case[key], decimals) for case in cases.values())] for key, (label, decimals) in lines.items()]
+    rows = [
+        [label, *(cell(case[key], decimals) for case in cases.values())] for key, (label, decimals) in lines.items()
+    ]
     return Table([f"The whole of {figures['year']}", *cases], rows)
 
 

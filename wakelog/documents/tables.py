@@ -18,6 +18,7 @@ MEDIA_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 _XLSX_ROWS = 1_048_575
+_WIDTHS = {"Figure": 55, "Value": 21} | dict.fromkeys(("From", "To", "Time", "time_utc"), 21)
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "＝", "＋", "－", "＠")
 
 
@@ -62,11 +63,16 @@ def as_json(columns: Sequence[str], records: Iterable[Record]) -> Iterator[bytes
 def as_xlsx(sheets: dict[str, tuple[Sequence[str], Iterable[Record]]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
     for title, (columns, records) in sheets.items():
         sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", title)[:31])
         sheet.freeze_panes = "A2"
+        for number, name in enumerate(columns, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(
+                name, min(40, max(12, len(name) + 2))
+            )
 
         def cell(value: Any, sheet: Any = sheet) -> Any:
             value = json.dumps(value) if isinstance(value, list) else value

@@ -9,10 +9,20 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route
 
+from analytics.compliance.outlook import RATINGS, Outlook, blends
 from analytics.fuel.figures import figures
 from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
-from analytics.ship.entries import DETAILS, REASONS, SEA_FIELDS, Entry, add_entries, add_entry, all_entries
+from analytics.ship.entries import (
+    DETAILS,
+    REASONS,
+    SEA_FIELDS,
+    Entry,
+    add_entries,
+    add_entry,
+    all_entries,
+    standing_entries,
+)
 from analytics.ship.particulars import CONSUMERS
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
@@ -21,6 +31,7 @@ from daq.files import read_json
 from daq.live import ships_time_s
 from daq.log.format import iso, ordered, parse_iso
 from wakelog import studies
+from wakelog.documents.outlook import outlook_figures, outlook_table
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
@@ -65,6 +76,7 @@ class Crew:
             Route("/alerts/{id}", self.alert),
             Route("/alerts/{id}", self.answer_alert, methods=["POST"]),
             Route("/performance", self.performance),
+            Route("/performance/year", self.year),
             Route("/studies/{name}", self.run_study, methods=["POST"]),
             Route("/instruments", self.instruments),
             Route("/logbook", self.logbook),
@@ -174,6 +186,17 @@ class Crew:
             trends=trends,
             whole=whole,
         )
+
+    def year(self, request: Request) -> Response:
+        watch, asked = self._watch, request.query_params
+        if not watch.snapshot.year:
+            return self.show(request, "year.html", outlook=None)
+        with self.api.store() as store:
+            outlook = Outlook(store, watch.profile, standing_entries(watch.data), watch.snapshot.done_s)
+            years = [year for year in queries.years(store)[::-1] if year <= outlook.year]
+        found = outlook_figures(outlook, watch.profile, asked.get("rating"), asked.get("blend"))
+        choices = {"ratings": RATINGS, "blends": blends(watch.profile), "years": years}
+        return self.show(request, "year.html", outlook=found, table=outlook_table(found), **choices)
 
     async def run_study(self, request: Request) -> Response:
         await self._changes.form(request)

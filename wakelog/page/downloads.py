@@ -12,10 +12,11 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Route
 
+from wakelog.documents.labels import FILINGS
 from wakelog.documents.tables import MEDIA_TYPES
 from wakelog.watch import Watch
 
-TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "ovd")
+TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "ovd", "ovd-bunkers")
 _LIMIT_S = 600
 
 
@@ -46,7 +47,9 @@ class Downloads:
 
     def report(self, request: Request) -> Response:
         kind, form = request.path_params["report"], request.query_params.get("format", "html")
-        voyage = request.query_params.get("id", "")
+        voyage, year = request.query_params.get("id", ""), request.query_params.get("year", "")
+        if kind in FILINGS and form in ("html", *MEDIA_TYPES) and re.fullmatch(r"(\d{4})?", year, re.A):
+            return self._make(["report", kind, *_options(request, "year")], f"{kind}-{year or 'report'}", form)
         if (
             kind not in ("voyage", "week", "noon")
             or form not in ("html", "csv", "xlsx")

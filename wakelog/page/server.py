@@ -23,7 +23,7 @@ from daq.errors import InputError
 from daq.files import read_bytes
 from daq.geo import position_text
 from wakelog.documents.document import shown
-from wakelog.documents.labels import LABELS, route
+from wakelog.documents.labels import FILINGS, LABELS, route
 from wakelog.network import Page
 from wakelog.page.guards import Guard
 
@@ -59,7 +59,7 @@ TEMPLATES.filters |= {
     "route": route,
     "sentence": lambda text: text[:1].upper() + text[1:],
 }
-TEMPLATES.globals |= {"labels": LABELS, "position_text": position_text}
+TEMPLATES.globals |= {"labels": LABELS, "filings": FILINGS, "position_text": position_text}
 
 
 def render(template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
