@@ -14,6 +14,8 @@ _SWELL_S = 58 * 3600  # few swells last longer, for a ship that moves
 _BY_LOADING = 0.35  # laden against ballast, at one speed
 _CALL_S = 8 * 3600  # long enough to work cargo
 _NOTABLE_FALL, _ALARMING_FALL = 0.045, 0.085  # better fuel alone gives some per cent
+_ALARMING_FALL_BY_RPM = 0.13  # with no torque meter, a lighter ship or a calmer sea adds to that
+_BY_SEASON = 0.25  # what weeks of unmeasured swell can add
 _FAILED_METER = 0.15  # when such a fall is undone, the meter has been mended
 _APART = 0.05  # sound sisters differ by less
 _RETURN_S = 30 * 86400
@@ -59,19 +61,15 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
     beside_sisters = "." in finding.link and not np.isnan(median(finding.recent["apart"]))
     if not beside_sisters and changeover.fits(finding, engine, hours):
         return Diagnosis("notice", ["fuel_change", causes[0]])
-    if not rise and -finding.size < _ALARMING_FALL:
+    by_power = engine.filter is not None and "power" in engine.filter.model.terms
+    if not rise and -finding.size < (_ALARMING_FALL if by_power else _ALARMING_FALL_BY_RPM):
         return Diagnosis("notice" if -finding.size >= _NOTABLE_FALL else None, causes[::-1])
     fall = earlier[-1].size if earlier and earlier[-1].end_s > finding.onset_s - _RETURN_S else 0.0
     if fall <= -_FAILED_METER and abs(finding.size + fall) < 0.2 * finding.size:
         return Diagnosis("notice", causes[::-1], "That is the level before the last fall.")
     # A torque meter that reads low makes the engine look worse and the hull better, by the same share.
     # The hull's own errors are some per cent, so only a step well beyond them can show that.
-    if (
-        finding.link == "engine"
-        and (ship := links["ship"].filter)
-        and engine.filter
-        and "power" in engine.filter.model.terms
-    ):
+    if finding.link == "engine" and by_power and (ship := links["ship"].filter):
         beyond = abs(finding.size) > 2.5 * np.sqrt(ship.variances[:3].sum())
         if beyond and -1.4 < _moved(links["propulsion"], finding) < -0.7 and abs(_moved(links["ship"], finding)) < 0.3:
             return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
@@ -114,6 +112,8 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
             return Diagnosis("notice", ["swell", "hull"], "If it outlasts a swell, an alarm will follow.")
         doubt = "No waves are measured: if a heavy swell has run all this time, enter it in the Logbook."
         return Diagnosis("consumption_high", ["hull", "swell"], doubt)
+    if np.isnan(median(recent["wave_m"])) and not finding.of_baseline and size < _BY_SEASON:
+        return Diagnosis("notice", ["hull", "swell"], "No waves are measured, and weeks of swell look the same.")
     return Diagnosis("consumption_high", ["hull", "speed_log"])
 
 

@@ -16,8 +16,10 @@ from analytics.stats.arrays import median
 SIZE = log(42.7 / 40.2)
 _RISE, _FALL = (0.03, 0.08), (0.03, 0.095)  # a rise of 10 % must never pass for one
 _QUICK_S, _SLOW_MOST = 8 * 3600, 0.10  # such a step is found sooner; one found later has the level's wander in it
+_RETURN_MOST, _AS_USUAL = 0.13, 0.03  # but a larger rise may, if it only brings the level back to the usual
 _NEAR_NM = 90.0  # a change takes hours, and the edges below are rough
 _INSIDE_H, _USUAL_H = 60.0, 480.0  # sailing hours: from a port to an area's edge, and enough to tell the level outside
+_WAS_LOW, _NOT_HIGH = 0.025, 0.05  # against the usual level, on gas oil and after it
 _CALL_S = 8 * 3600
 # The open-sea edges of MARPOL Annex VI's sulphur areas, as latitude and longitude to about a degree.
 # Along each, the area lies to the left.
@@ -50,10 +52,14 @@ def _crossing(lat_deg: float, lon_deg: float, north_nm: float, east_nm: float) -
     return leaving
 
 
+def _above_usual(part: np.ndarray, finding: Finding, link: Link, hours: np.ndarray) -> float:
+    before = last_hours(hours[hours["time_s"] <= finding.onset_s], _USUAL_H)
+    return median(link.comparable(part)) - median(link.comparable(before))
+
+
 def _back_from_gas_oil(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     """A call inside an area leaves its mark on the level: low for some days, and now back to the usual."""
-    before = last_hours(hours[hours["time_s"] <= finding.onset_s], _USUAL_H)
-    lately = last_hours(before, _INSIDE_H)
+    lately = last_hours(hours[hours["time_s"] <= finding.onset_s], _INSIDE_H)
     stops_s = np.diff(np.r_[lately["time_s"], finding.onset_s]) - 3600 * np.r_[lately["hours"][1:], 0]
     if stops_s.max() < _CALL_S:
         return False
@@ -61,8 +67,8 @@ def _back_from_gas_oil(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     steps = [step for step in link.steps if called_s - 3600 * _INSIDE_H < step.onset_s < finding.onset_s]
     if steps and steps[-1].size > 0 and steps[-1].onset_s > called_s:  # it has changed back already
         return False
-    usual, low, now = (median(link.comparable(part)) for part in (before, finding.usual, finding.recent))
-    return (bool(steps) and steps[-1].size < 0) or (low < usual - 0.025 and now < usual + 0.05)
+    low, now = (_above_usual(part, finding, link, hours) for part in (finding.usual, finding.recent))
+    return (bool(steps) and steps[-1].size < 0) or (low < -_WAS_LOW and now < _NOT_HIGH)
 
 
 def fits(finding: Finding, link: Link, hours: np.ndarray) -> bool:
@@ -70,6 +76,8 @@ def fits(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     least, most = _RISE if finding.size > 0 else _FALL
     if finding.recent["time_s"][-1] - finding.onset_s > _QUICK_S:
         most = _SLOW_MOST
+    if most < finding.size <= _RETURN_MOST and _above_usual(finding.recent, finding, link, hours) < _AS_USUAL:
+        most = _RETURN_MOST
     if finding.pattern != "step" or not least <= abs(finding.size) <= most:
         return False
     track = np.concatenate([finding.usual[-3:], finding.recent[:3]])

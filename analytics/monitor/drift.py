@@ -34,7 +34,9 @@ def over_weeks(link: Link, batch: Batch, at: int, alarmed: Alarmed, strictness: 
     recent, usual = latest(link, batch, spell, _RECENT_H, 5), latest(link, batch, before, _EARLIER_H)
     if batch.hours["hours"][usual].sum() < _LEAST_EARLIER_H or recent[0] <= usual[-1]:
         return None
-    size, least = median(residuals[recent]) - median(residuals[usual]), strictness * thresholds.weeks_least
+    # Both with and without what alarms have told, or an alarm that was overstated would be followed by another.
+    size = min(median(each[recent]) - median(each[usual]) for each in (residuals, link.comparable_in(batch)))
+    least = strictness * thresholds.weeks_least
     if size < least or median(residuals[recent[-len(recent) // 3 :]]) - median(residuals[usual]) < size / 2:
         return None
     if size < strictness * thresholds.weeks_own_spreads * own_spread(link, residuals[before], len(recent)):
