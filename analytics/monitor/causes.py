@@ -18,6 +18,7 @@ _ALARMING_FALL_BY_RPM = 0.13  # with no torque meter, a lighter ship or a calmer
 _BY_SEASON = 0.25  # what weeks of unmeasured swell can add
 _FAILED_METER = 0.15  # when such a fall is undone, the meter has been mended
 _APART = 0.05  # sound sisters differ by less
+_SIDE_BY_SIDE = 48  # the hours beside its sisters that show how a machine usually differs from them
 _RETURN_S = 30 * 86400
 
 
@@ -40,9 +41,11 @@ def _change(values: tuple[np.ndarray, np.ndarray]) -> float:
     return median(values[0]) - median(values[1])
 
 
-def _is_anothers(finding: Finding) -> bool:
+def _is_anothers(finding: Finding, hours: np.ndarray) -> bool:
     """Sisters tell whose fault it is. What all of them share is the whole's to tell, and what one has is its own."""
-    size, recent, usual = abs(finding.size), median(finding.recent["apart"]), median(finding.usual["apart"])
+    before = hours["apart"][(hours["time_s"] <= finding.usual["time_s"][-1]) & ~np.isnan(hours["apart"])]
+    latest = finding.recent["apart"][len(finding.recent) // 2 :]  # the first hours may be one meter's wild ones
+    size, recent, usual = abs(finding.size), median(latest), median(before[-_SIDE_BY_SIDE:])
     if "." in finding.link:
         return abs(recent - np.nan_to_num(usual)) < size / 2
     if finding.link == "plant" and not np.isnan(median(finding.recent["engines"])) and np.isnan(recent):
@@ -56,7 +59,7 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
     own = kind_of_link if kind_of_link in ("generator", "plant") else "engine"
     causes = [own, "flow_meter"] if rise else ["flow_meter", own]
     kind = "consumption_high" if rise else "consumption_low"
-    if _is_anothers(finding):
+    if _is_anothers(finding, hours):
         return Diagnosis(None, causes)
     beside_sisters = "." in finding.link and not np.isnan(median(finding.recent["apart"]))
     if not beside_sisters and changeover.fits(finding, engine, hours):

@@ -14,7 +14,7 @@ from analytics.monitor.link import Link
 from analytics.stats.arrays import median
 
 SIZE = log(42.7 / 40.2)
-_RISE, _FALL = (0.03, 0.08), (0.03, 0.095)  # a rise of 10 % must never pass for one
+_LEAST, _RISE_MOST, _FALL_MOST = 0.03, 0.08, 0.095  # a rise of 10 % must never pass for one
 _QUICK_S, _SLOW_MOST = 8 * 3600, 0.10  # such a step is found sooner; one found later has the level's wander in it
 _RETURN_MOST, _AS_USUAL = 0.13, 0.03  # but a larger rise may, if it only brings the level back to the usual
 _NEAR_NM = 90.0  # a change takes hours, and the edges below are rough
@@ -52,6 +52,11 @@ def _crossing(lat_deg: float, lon_deg: float, north_nm: float, east_nm: float) -
     return leaving
 
 
+def _most(finding: Finding) -> float:
+    slow = finding.recent["time_s"][-1] - finding.onset_s > _QUICK_S
+    return _SLOW_MOST if slow else _RISE_MOST if finding.size > 0 else _FALL_MOST
+
+
 def _above_usual(part: np.ndarray, finding: Finding, link: Link, hours: np.ndarray) -> float:
     before = last_hours(hours[hours["time_s"] <= finding.onset_s], _USUAL_H)
     return median(link.comparable(part)) - median(link.comparable(before))
@@ -67,18 +72,18 @@ def _back_from_gas_oil(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     steps = [step for step in link.steps if called_s - 3600 * _INSIDE_H < step.onset_s < finding.onset_s]
     if steps and steps[-1].size > 0 and steps[-1].onset_s > called_s:  # it has changed back already
         return False
+    if steps and steps[-1].size < 0:
+        return True
     low, now = (_above_usual(part, finding, link, hours) for part in (finding.usual, finding.recent))
-    return (bool(steps) and steps[-1].size < 0) or (low < -_WAS_LOW and now < _NOT_HIGH)
+    return finding.size <= _most(finding) and low < -_WAS_LOW and now < _NOT_HIGH
 
 
 def fits(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     """By its size, and by its place if that is known."""
-    least, most = _RISE if finding.size > 0 else _FALL
-    if finding.recent["time_s"][-1] - finding.onset_s > _QUICK_S:
-        most = _SLOW_MOST
+    most = _most(finding)
     if most < finding.size <= _RETURN_MOST and _above_usual(finding.recent, finding, link, hours) < _AS_USUAL:
         most = _RETURN_MOST
-    if finding.pattern != "step" or not least <= abs(finding.size) <= most:
+    if finding.pattern != "step" or not _LEAST <= abs(finding.size) <= most:
         return False
     track = np.concatenate([finding.usual[-3:], finding.recent[:3]])
     track = track[~np.isnan(track["lat_deg"] + track["lon_deg"])]

@@ -25,7 +25,6 @@ _STANDING_H = (
     144.0  # the latest hours that show whether a standing alarm is still there. They outlast a spell on other fuel
 )
 _SAME_RISE_S = 6 * 3600  # a step that begins this soon after another was found is more of the same
-_WORTH_ANOTHER = 0.08  # but so much more is told again
 _SETTLED_S = 6 * 3600  # after that, a change of fuel and the level's own wander could add up to a fault's size
 _DIP_S = 18 * 3600
 _USUAL_H = 240.0  # a standing alarm is measured against so much, since the last hours before it may have been a dip
@@ -113,11 +112,8 @@ class Episodes:
     def _continued_by(self, finding: Finding) -> Episode | None:
         for episode in reversed(self.open):
             same = episode.size * finding.size > 0 and finding.onset_s <= episode.grown_s + _SAME_RISE_S
-            if (
-                same
-                and episode.alert.pattern == "step"
-                and abs(episode.size + finding.size - episode.told) < _WORTH_ANOTHER
-            ):
+            untold = abs(episode.size + finding.size - episode.told)
+            if same and episode.alert.pattern == "step" and untold < kind_of(finding.link).thresholds.worth_another:
                 return episode
         return None
 

@@ -28,6 +28,7 @@ class Thresholds(NamedTuple):
     months_h: float  # the hours that are compared with the baseline, which span several bunkerings or swells
     months_notice: float
     months_alarm: float
+    worth_another: float = 0.08  # a rise that goes on growing by so much is told again
 
 
 _SUDDEN = Scale(0, 1, 3, 10, 0.035, 4.0, 12)
@@ -43,27 +44,31 @@ _HULL_SCALES = (Scale(0, 2, 12, 30, 0.25, 6.0, 48), Scale(0, 3, 48, 72, 0.065, 1
 _PROPULSION = Thresholds(_HULL_SCALES, 0.035, 48, 0.08, 3.6, 480, 0.035, 0.10)
 _SHIP = _PROPULSION._replace(typical_spread=0.04, months_alarm=0.12)
 # Cargo, passengers and work on board move these by tens of per cent.
-_SERVICE = Thresholds((Scale(0, 3, 24, 72, 0.2, 2.5, 240, 4.0),), 0.08, 48, 0.25, 4.0, 480, 0.2, 0.4)
+_SERVICE = Thresholds((Scale(0, 3, 24, 72, 0.2, 2.5, 240, 4.0),), 0.08, 48, 0.25, 4.0, 480, 0.2, 0.4, 0.5)
 # On every least size, standard error and spread. Keen finds smaller faults, and raises more false alarms.
 STRICTNESS = {"quiet": 1.3, "normal": 1.0, "keen": 0.8}
 
 
 class Kind(NamedTuple):
     title: str  # what it judges. {} is the part
+    subject: str  # the same, short enough for a headline
     unit: str
     needs: str
     thresholds: Thresholds
 
 
+_OWN = "its own fuel and power"
 KINDS = {
-    "ship": Kind("Fuel for the speed", "kg/h", "fuel and speed", _SHIP),
-    "propulsion": Kind("Shaft power for the speed", "kW", "shaft power and speed", _PROPULSION),
-    "engine": Kind("Fuel for the engine's output", "kg/h", "metered fuel, and power or rpm", _ENGINE),
-    "main": Kind("Fuel for the output of the {} engine", "kg/h", "its own fuel and power", _MACHINE),
-    "generator": Kind("Fuel for the output of generator {}", "kg/h", "its own fuel and power", _MACHINE),
-    "plant": Kind("The generators' fuel for their load", "kg/h", "the generators' fuel and power", _MACHINE),
-    "hotel": Kind("The hotel load {}", "kW", "electric power", _SERVICE),
-    "boiler": Kind("The boiler's fuel {}", "kg/h", "the boiler's fuel", _SERVICE),
+    "ship": Kind("Fuel for the speed", "Fuel", "kg/h", "fuel and speed", _SHIP),
+    "propulsion": Kind("Shaft power for the speed", "Power", "kW", "shaft power and speed", _PROPULSION),
+    "engine": Kind("Fuel for the engine's output", "Fuel", "kg/h", "metered fuel, and power or rpm", _ENGINE),
+    "main": Kind("Fuel for the output of the {} engine", "The {} engine's fuel", "kg/h", _OWN, _MACHINE),
+    "generator": Kind("Fuel for the output of generator {}", "Generator {}'s fuel", "kg/h", _OWN, _MACHINE),
+    "plant": Kind(
+        "The generators' fuel for their load", "Generator fuel", "kg/h", "the generators' fuel and power", _MACHINE
+    ),
+    "hotel": Kind("The hotel load {}", "The hotel load {}", "kW", "electric power", _SERVICE),
+    "boiler": Kind("The boiler's fuel {}", "Boiler fuel {}", "kg/h", "the boiler's fuel", _SERVICE),
 }
 LINKS = ("ship", "propulsion", "engine")  # the chain from fuel to speed, which every ship has
 HULL = ("ship", "propulsion")
@@ -79,6 +84,15 @@ def kind_of(link: str) -> Kind:
     return KINDS[kind_name(link)]
 
 
-def title(link: str) -> str:
+def _part_in_words(link: str) -> str:
     part = link.partition(".")[2]
-    return kind_of(link).title.format(PLACES[part] if kind_of(link).thresholds is _SERVICE else part)
+    return PLACES.get(part, part) if kind_of(link).thresholds is _SERVICE else part
+
+
+def title(link: str) -> str:
+    return kind_of(link).title.format(_part_in_words(link))
+
+
+def subject(link: str) -> str:
+    """An office may hear of a link that is newer than itself."""
+    return kind_of(link).subject.format(_part_in_words(link)) if kind_name(link) in KINDS else "Fuel"

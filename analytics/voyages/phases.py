@@ -36,6 +36,7 @@ PHASE_OF = {"berth": "port", "shift": "port", "passage": "sailing"} | dict.fromk
 _STILL_KN = 0.3
 _STILL_ENGINE_OFF_KN = 0.6  # swinging to an anchor, or a poor receiver
 _CALL_S, _SHORT_CALL_S = 2 * 3600, 15 * 60
+_EARLY_ROWS = 5
 _SWING_DEG, _WANDER_NM = 10.0, 0.03
 _HOLDING_KW = 100.0  # of propulsion, on a ship that makes no way
 _CARGO_DRAFT_M = 1.0
@@ -111,13 +112,18 @@ class Track:
         at = fixes[-1 if last else 0] if len(fixes) else None
         return (np.nan, np.nan) if at is None else (float(self.lat[at]), float(self.lon[at]))
 
+    def _early_s(self, first: int) -> float:
+        """Only a stop's first hours tell what it is. Hourly rows need more of them to show a swing."""
+        row_s = self.end_s[first] - self.start_s[first]
+        return max(_CALL_S, _EARLY_ROWS * row_s) if row_s <= 3600 else _CALL_S
+
     def _early(self, first: int, stop: int) -> slice:
-        """A stop's first and last rows may hold some of the manoeuvre, and only its first hours count."""
-        return slice(first + 1, min(stop - 1, int(np.searchsorted(self.start_s, self.start_s[first] + _CALL_S)) - 1))
+        """Without its first and last rows, which may hold some of the manoeuvre."""
+        until = int(np.searchsorted(self.start_s, self.start_s[first] + self._early_s(first)))
+        return slice(first + 1, min(stop, until) - 1)
 
     def _on_dp(self, first: int, stop: int) -> bool:
         span = self._early(first, stop)
-        span = span if span.stop > span.start else slice(first + 1, min(first + 2, stop - 1))  # hourly rows
         if span.stop <= span.start or self._thrusting[span].mean() < 0.8:
             return False
         # A controllable-pitch propeller may idle at anchor, and at a berth.
@@ -172,7 +178,7 @@ class Track:
             return "anchored", True
         here = self.position(first, stop)
         if length_s >= _CALL_S:
-            return "berth", True
+            return "berth", not ongoing or bool(length_s >= self._early_s(first))
         if own_port(*here, self._ports) or (np.isnan(here[0]) and length_s >= _SHORT_CALL_S):
             return "berth", not ongoing
         if ongoing:

@@ -5,6 +5,7 @@ from typing import Any
 
 from analytics.history.times import spoken
 from analytics.monitor.alerts import ALARMS
+from analytics.monitor.kinds import subject
 from daq.log.format import parse_iso
 from wakelog.page.server import age_text
 from wakelog.uplink.messages import CERTIFICATE_WARNING_S
@@ -120,4 +121,4 @@ def alert_title(alert: dict[str, Any]) -> str:
         return f"Check the {'GPS' if cause == 'gps' else cause}"
     if alert["pattern"] == "weather":
         return f"The weather costs {pct:.0f} %"
-    return f"{'Power' if alert['link'] == 'propulsion' else 'Fuel'} is {abs(pct):.0f} % {'high' if pct > 0 else 'low'}"
+    return f"{subject(alert['link'])} is {abs(pct):.0f} % {'high' if pct > 0 else 'low'}"
