@@ -4,8 +4,6 @@ The tanks fall by what the engines truly burn, and by the sludge that the purifi
 has errors of its own: of the barge, of each batch's density, of the tank tables, of the tape, and now and then a slip.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -23,25 +21,20 @@ _SLIPS, _SLIP_SIZES = 0.01, (0.02, 0.08)  # of the soundings; and of the capacit
 SLUDGE_SHARES = (0.005, 0.011)
 
 
-@dataclass(frozen=True)
-class TankFaults:
-    short_share: float = 0.0  # of the first delivery after ``day``
-    leak_t_day: float = 0.0
-    day: float = 0.0
-
-
-def bunker_book(world: World, faults: TankFaults | None = None, every_days: int = 1) -> pd.DataFrame:
+def bunker_book(world: World, every_days: int = 1) -> pd.DataFrame:
     """Entries as ``wakelog event import`` reads them, with the truth beside them in ``true_t``.
 
     The tanks are sounded at noon, and before and after each delivery. All fuel is of one type.
     """
-    faults, rng, truth = faults or TankFaults(), np.random.default_rng([world.seed, 17]), world.truth
+    rng, truth = np.random.default_rng([world.seed, 17]), world.truth
     burning_t = sum(truth[name] for name in ("me_fuel_kg", "ae_fuel_kg", "boiler_fuel_kg") if name in truth)
     taken_t = burning_t * STEP_S / 3.6e6 * (1 + rng.uniform(*SLUDGE_SHARES))
     capacity_t = _FULL_DAYS * _DAY * float(np.mean(taken_t)) / 0.9
-    gone_t = np.r_[0, np.cumsum(taken_t + faults.leak_t_day / _DAY * (world.day >= faults.day))]
+    leak_t_day = sum(fault.effect(world.day) for fault in world.faults if fault.kind == "leak")
+    gone_t = np.r_[0, np.cumsum(taken_t + leak_t_day / _DAY)]
+    shortfalls = {fault.day: fault.size for fault in world.faults if fault.kind == "short_delivery"}
     tables = 1 + rng.normal(0, _TABLES, _TANKS)
-    filled_t, density, shorted, lines = 0.85 * capacity_t, 1 + rng.normal(0, _DENSITY), False, []
+    filled_t, density, lines = 0.85 * capacity_t, 1 + rng.normal(0, _DENSITY), []
 
     def write(step: int, kind: str, tonnes: float, true_t: float, **more: object) -> None:
         time_utc = iso(world.start_s + step * STEP_S)
@@ -72,8 +65,8 @@ def bunker_book(world: World, faults: TankFaults | None = None, every_days: int 
             sound(step)
             busy_until = min(step + 8 * _HOUR, stays[step] - 1)
             noted_t = round(max(0.9 * capacity_t, needed_t) - level_t, 1)
-            short = faults.short_share > 0 and not shorted and world.day[step] >= faults.day
-            true_t, shorted = noted_t * (1 + rng.normal(0, _BARGE) - short * faults.short_share), shorted or short
+            short = sum(shortfalls.pop(day) for day in list(shortfalls) if day <= world.day[step])
+            true_t = noted_t * (1 + rng.normal(0, _BARGE) - short)
             density = (density * level_t + (1 + rng.normal(0, _DENSITY)) * true_t) / (level_t + true_t)
             filled_t += true_t
             note = {"bdn": f"SIM-{len(lines)}", "grade": "RMG380", "sulphur_pct": round(rng.uniform(0.42, 0.5), 2)}

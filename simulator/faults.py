@@ -27,10 +27,12 @@ KINDS = {
     "drift": "the sensor of `channel` drifts off by `size` over `ramp` days",
     "frozen": "the sensor of `channel` holds its value",
     "dead": "the instrument of `channel` falls silent",
+    "short_delivery": "the next delivery of fuel is `size` less than its note says",
+    "leak": "the tanks lose `size` tonnes a day",
     "spoof": "the GPS gives a valid fix `size` nm away, standing still or circling at `speed` kn",
 }
 _SIZES = {"fouling": 0.05, "storm": 14.0, "swell": 2.5, "propeller": 0.02, "device": 0.04, "trim": -0.5}
-_SIZES["spoof"] = 1000.0
+_SIZES |= {"spoof": 1000.0, "short_delivery": 0.02, "leak": 1.0}
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from wakelog import commands, studies
 from wakelog.commands.context import Context, say
 
 _GLOBAL_OPTIONS = ("-c", "--config", "--data")
-_ABOUT_ONE_SHIP = ("analyse", "backtest", "export", "report", "study")  # they change none of her primary data
+_ABOUT_ONE_SHIP = ("analyse", "backtest", "export", "report", "study", "tanks")  # they change none of her primary data
 
 
 def _version(asked: bool) -> None:

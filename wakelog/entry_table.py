@@ -197,13 +197,14 @@ def _add_up_tanks(found: list[tuple[Entry, str]], path: str) -> list[Entry]:
     return entries
 
 
-def not_yet_entered(entries: list[Entry], standing: list[Entry]) -> list[Entry]:
-    """So that a growing table can be imported again and again. A tank's entry is known by its time and tonnes."""
+def not_yet_entered(entries: list[Entry], earlier: list[Entry]) -> list[Entry]:
+    """So that a growing table can be imported again. A correction stands, but what was withdrawn comes back."""
 
     def essence(entry: Entry) -> Entry:
         if entry.kind in OF_TANKS:
-            return Entry(entry.kind, entry.time_s, entry.amount, entry.fuel)
+            return Entry(entry.kind, entry.time_s, entry.amount, entry.fuel, bdn=entry.bdn)
         return replace(entry, number=0, entered_utc="", corrects=None)
 
-    there = set(map(essence, standing))
+    withdrawn = {entry.corrects for entry in earlier if entry.kind == "withdraw"}
+    there = {essence(entry) for entry in earlier if entry.number not in withdrawn}
     return [entry for entry in entries if essence(entry) not in there]

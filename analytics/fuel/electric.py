@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analytics.history.columns import column, first_of, per_hour
+from analytics.history.columns import column, per_hour
 
 _POWER = {"me": ("engine_power_kw", "shaft_power_kw"), "ae": ("aux_power_kw",)}
 _DRIVE_EFFICIENCY = 0.93  # of transformer, converter and propulsion motor together
@@ -28,5 +28,5 @@ def is_electric(rows: pd.DataFrame) -> np.ndarray:
 def hotel_kw(rows: pd.DataFrame) -> np.ndarray:
     """All the electric load but propulsion."""
     aux_kw, shaft_kw = column(rows, "aux_power_kw"), abs(column(rows, "shaft_power_kw"))
-    generated_kw = aux_kw + first_of(column(rows, "shaft_gen_power_kw"), np.zeros(len(rows)))
+    generated_kw = aux_kw + sum(np.nan_to_num(column(rows, name)) for name in ("shaft_gen_power_kw", "shore_power_kw"))
     return generated_kw - np.where(is_electric(rows), shaft_kw / _DRIVE_EFFICIENCY, 0)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from analytics.history.columns import column, flagged, metered
 from analytics.ship.entries import Entry
+from analytics.ship.fuels import FUEL_TYPES
 from analytics.ship.particulars import Fuel, Particulars
 from daq.channels import part_sign
 from daq.errors import InputError
@@ -32,16 +33,17 @@ def typed_parts(rows: pd.DataFrame, fuel: Fuel, channel: str) -> dict[str, str]:
 
 
 def unnamed_share(rows: pd.DataFrame, consumer: str) -> np.ndarray | None:
-    """Of each row's fuel, what a dead valve signal or a report's column of "other" fuel leaves to a guess."""
+    """Of each row's fuel, what a dead valve signal, a dead meter of one fuel or "other" fuel leaves to a guess."""
     whole, valve = f"{consumer}_fuel_kg", f"{consumer}_fuel_valve"
-    if (
-        not any(name.startswith((valve, f"{whole}.other")) for name in rows)
-        and not flagged(rows, f"stale:{valve}").any()
-    ):
-        return None
+    unknown = np.any([flagged(rows, f"{why}:{valve}") for why in ("stale", "void", "range")], axis=0)
+    if flagged(rows, f"stale:{whole}.").any():
+        dead = np.any([flagged(rows, f"stale:{whole}.{name.lower()}") for name in FUEL_TYPES], axis=0)
+        unknown |= dead & np.isnan(metered(rows, whole)[0])
+    if f"{whole}.other" not in rows:
+        return 1.0 * unknown if unknown.any() else None
     whole_kg = column(rows, whole)
     other = np.nan_to_num(column(rows, f"{whole}.other") / np.where(whole_kg > 0, whole_kg, np.nan))
-    return np.maximum(np.clip(other, 0, 1), flagged(rows, f"stale:{valve}"))
+    return np.maximum(np.clip(other, 0, 1), unknown)
 
 
 def _by_entries(rows: pd.DataFrame, fuel: Fuel, entries: list[Entry], consumer: str) -> Shares:

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.fuel.tanks import DELIVERY_SHARE, METER_SHARE, Balance
+from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, Balance
 
 WINDOW = 90  # balances: a quarter of a year of daily soundings
 # Standard deviations at which a pattern is believed. There are few deliveries, but many onsets for the others.
@@ -67,7 +67,8 @@ class _Window:
         self.delivered_t = np.array([b.delivered_t for b in recent])
         consumers = sorted({consumer for b in recent for consumer in b.burnt_by_t}) or ["me"]
         self.consumer = max(consumers, key=lambda name: sum(b.burnt_by_t.get(name, 0) for b in recent))
-        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent])
+        unmetered_t = np.array([b.from_power_t * (self.consumer == "me") for b in recent])
+        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent]) - unmetered_t
 
     def patterns(self, name: str, onsets_s: np.ndarray) -> np.ndarray:
         """A column for each onset."""
@@ -86,6 +87,9 @@ class _Window:
         matrix = np.diag((sds_t**2).sum(axis=1) + moved_t**2 + doubt_t**2) - shared - shared.T
         alike = METER_SHARE**2 + _WANDER_SHARE**2 * np.exp(-abs(self.time_s[:, None] - self.time_s) / _WANDER_S)
         matrix += alike * np.outer(burnt_t, burnt_t) + _TANK_TABLE_SHARE**2 * np.outer(level_t, level_t)
+        # Fuel from power is out by much the same share from day to day, and by some more that goes with the load.
+        powered_t = FROM_POWER_SHARE * np.array([b.from_power_t for b in recent])
+        matrix += np.outer(powered_t, powered_t) + np.diag((powered_t / 2) ** 2)
         free = [self.days * np.array([bool(b.unmetered) for b in recent])]
         for finding in found:
             for name in LASTING if finding.pattern in LASTING else (finding.pattern,):
@@ -110,7 +114,7 @@ def _look(recent: list[Balance], found: list[Finding]) -> Finding | None:
         "sounding": at < last,
         "delivery": window.delivered_t > 0,
         "once": borne_out & (window.delivered_t == 0),
-        "meter": borne_out,
+        "meter": borne_out & (window.metered_t[::-1].cumsum()[::-1] > _LEAST_T),
         "steady": borne_out,
     }
     best = {}

@@ -1,10 +1,10 @@
 """The tanks' books: from one sounding of a fuel to the next, deliveries less meters against what was found."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import hypot
 
-from analytics.fuel.figures import burnt_t
+from analytics.fuel.figures import add_up, burnt_t
 from analytics.fuel.ledger import Sums
 from analytics.ship.entries import OF_TANKS, Entry
 from analytics.ship.fuels import RESIDUAL
@@ -15,19 +15,21 @@ _SOUNDING_SHARE, _SOUNDING_T = 0.004, 0.5  # of what is in the tanks; and of tan
 _AT_SEA = 2.0  # times that, when the ship rolls and her trim is not read
 DELIVERY_SHARE = 0.003  # a barge's meter, and the density on its note
 METER_SHARE = 0.006  # a sound flow meter's lasting error, with its density's
-_FROM_POWER_SHARE = 0.05  # a shop test is of a new engine
+FROM_POWER_SHARE = 0.06  # a shop test is of a new engine, and a torque meter has its own error
 _UNCOVERED_SHARE = 0.5  # of the highest rate, for time that no meter covers
 _UNMETERED_T_PER_ROOT_DAY = 0.7  # how much a boiler's or a generator's day differs from the last
 _LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known, only a short balance says anything
 _TRANSFER_SDS = 4.0
 _HEATING_VALUE_SHARE = 0.07  # gas oil against heavy fuel
+_WHOLE = 0.99
+_ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "moved_t", "from_power_t", "estimated_t")
 
 SumsBetween = Callable[[int, int], Sums]
 
 
 @dataclass
 class Balance:
-    """In tonnes. ``entries`` are the numbers of the two soundings, and ``notes`` those of the deliveries between."""
+    """In tonnes. ``entries`` number the two soundings and then any debunkering, and ``notes`` the deliveries."""
 
     fuel: str
     from_s: int
@@ -42,7 +44,9 @@ class Balance:
     burnt_by_t: dict[str, float] = field(default_factory=dict)
     sludge_t: float = 0.0
     moved_t: float = 0.0  # booked to this fuel but taken from another, as at a changeover that nobody entered
-    doubt_t: float = 0.0  # the standard deviation of what was estimated
+    from_power_t: float = 0.0
+    estimated_t: float = 0.0  # for time that a meter missed
+    doubt_t: float = 0.0  # the standard deviation of that, and of what no meter counts
     unmetered: list[str] = field(default_factory=list)
     own_meters: bool = False
     unchecked: str | None = None
@@ -63,7 +67,9 @@ class Balance:
     def sd_t(self, scale: float = 1.0) -> float:
         of_soundings = scale * hypot(*self.sounding_sds_t)
         moved = DELIVERY_SHARE * hypot(self.delivered_t, self.debunkered_t)
-        return hypot(of_soundings, moved, METER_SHARE * self.burnt_t, self.doubt_t)
+        return hypot(
+            of_soundings, moved, METER_SHARE * self.burnt_t, FROM_POWER_SHARE * self.from_power_t, self.doubt_t
+        )
 
 
 def stock_of(name: str, stocks: set[str], fuel: Fuel) -> str | None:
@@ -71,6 +77,8 @@ def stock_of(name: str, stocks: set[str], fuel: Fuel) -> str | None:
     if name in stocks:
         return name
     types = fuel.types
+    if name not in types:
+        return None
     kin = [s for s in stocks if s in types and not types[s].bio_pct and types[s].counts_as == types[name].counts_as]
     return kin[0] if len(kin) == 1 and not types[name].bio_pct else None
 
@@ -89,18 +97,33 @@ def sludge_t(name: str, burnt: float, fuel: Fuel) -> float:
     return burnt * fuel.sludge_pct / 100 if known and known.counts_as in RESIDUAL else 0.0
 
 
+def sounding_sd_t(sounding: Entry, at_sea: bool) -> float:
+    return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (_AT_SEA if at_sea else 1)
+
+
+def between_soundings(first: Entry, moves: list[Entry], second: Entry, sds_t: list[float]) -> Balance:
+    """With what was delivered and given off, but nothing burnt yet."""
+    notes = [move for move in moves if move.kind == "bunker"]
+    return Balance(
+        fuel=first.fuel or "",
+        from_s=first.time_s,
+        time_s=second.time_s,
+        entries=[first.number, second.number, *(move.number for move in moves if move.kind == "debunker")],
+        notes=[note.number for note in notes],
+        before_t=first.amount or 0.0,
+        sounded_t=second.amount or 0.0,
+        sounding_sds_t=sds_t,
+        delivered_t=sum(note.amount or 0 for note in notes),
+        debunkered_t=sum(move.amount or 0 for move in moves if move.kind == "debunker"),
+    )
+
+
 def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool], fuel: Fuel) -> list[Balance]:
     """For the soundings whose times ``at_sea`` has, in order."""
     found: list[Balance] = []
     last: dict[str, Entry] = {}
     since: dict[str, list[Entry]] = {}
     highest_t_s: dict[str, float] = {}
-
-    def sd_t(sounding: Entry) -> float:
-        return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (
-            _AT_SEA if at_sea[sounding.time_s] else 1
-        )
-
     for entry in (entry for entry in entries if entry.kind in OF_TANKS):
         name = entry.fuel or ""
         since.setdefault(name, [])
@@ -108,44 +131,52 @@ def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool]
             since[name].append(entry)
         elif entry.time_s in at_sea:
             if before := last.get(name):
-                notes = [note for note in since[name] if note.kind == "bunker"]
-                balance = Balance(
-                    *(name, before.time_s, entry.time_s, [before.number, entry.number], [n.number for n in notes]),
-                    before_t=before.amount or 0.0,
-                    sounded_t=entry.amount or 0.0,
-                    sounding_sds_t=[sd_t(before), sd_t(entry)],
-                    delivered_t=sum(note.amount or 0 for note in notes),
-                    debunkered_t=sum(note.amount or 0 for note in since[name] if note.kind == "debunker"),
-                )
-                _book(balance, between(before.time_s, entry.time_s), set(since), highest_t_s, fuel)
-                found.append(balance)
+                sds_t = [sounding_sd_t(sounding, at_sea[sounding.time_s]) for sounding in (before, entry)]
+                found.append(between_soundings(before, since[name], entry, sds_t))
+                book(found[-1], between(before.time_s, entry.time_s), set(since), highest_t_s, fuel)
             last[name], since[name] = entry, []
     return found
 
 
-def _book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, float], fuel: Fuel) -> None:
-    """Time that a meter missed is taken at the rate of the rest, and adds to the doubt."""
-    span_s, drawn = balance.time_s - balance.from_s, drawn_t(sums, stocks, fuel)
-    doubts_t = [_FROM_POWER_SHARE * sums.get("from_power_kg", 0) / 1000]
+def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, float], fuel: Fuel) -> None:
+    """Adds what was burnt. Time that a meter missed is taken at the rate of the rest, and adds to the doubt."""
+    span_s, drawn, doubts_t = balance.time_s - balance.from_s, drawn_t(sums, stocks, fuel), []
+    own = drawn.get(balance.fuel, {})
     for consumer in CONSUMERS:
         covered_s = min(sums.get(f"{consumer}_s", 0), span_s)
         if covered_s > 3600:
             rate_t_s = sums.get(f"{consumer}_kg", 0) / 1000 / covered_s
             highest_t_s[consumer] = max(highest_t_s.get(consumer, 0), rate_t_s)
-        if tonnes := drawn.get(balance.fuel, {}).get(consumer):
-            balance.burnt_by_t[consumer] = tonnes * span_s / (covered_s or span_s)
+        if consumer in own:
+            balance.burnt_by_t[consumer] = own[consumer] * span_s / (covered_s or span_s)
         if consumer in highest_t_s:
             share = _UNCOVERED_SHARE if covered_s > span_s / 2 else 1.0
             doubts_t.append(share * highest_t_s[consumer] * (span_s - covered_s))
-        elif consumer in fuel.consumers and not covered_s:
+        elif consumer in fuel.consumers and span_s and not covered_s:
             balance.unmetered.append(consumer)
             doubts_t.append(_UNMETERED_T_PER_ROOT_DAY * (span_s / 86400) ** 0.5)
     balance.sludge_t, balance.doubt_t = sludge_t(balance.fuel, balance.burnt_t, fuel), hypot(*doubts_t)
-    balance.own_meters = sums.get("own_meter_kg", 0) > 990 * sum(burnt_t(sums).values())
-    if sums.get("me_s", 0) < _LEAST_COVER * span_s and span_s > _SHORT_S * bool(balance.notes):
-        balance.unchecked = "the main engine's fuel is not known for most of this time"
-    elif not balance.own_meters and sum(drawn.get(None, {}).values()) > balance.sd_t():
-        balance.unchecked = "the meters' fuel is booked to a type that has no sounding"
+    balance.estimated_t = balance.burnt_t - sum(own.values())
+    balance.from_power_t = own.get("me", 0) * sums.get("from_power_kg", 0) / (sums.get("me_kg") or 1)
+    balance.own_meters = sums.get("own_meter_kg", 0) / 1000 > _WHOLE * sum(burnt_t(sums).values())
+    if sums.get(f"{fuel.driven_by}_s", 0) < _LEAST_COVER * span_s and span_s > _SHORT_S * bool(balance.notes):
+        balance.unchecked = f"the fuel of the {CONSUMERS[fuel.driven_by]} is not known for most of this time"
+    elif not own and not balance.own_meters and sums.get("assumed_kg") and None in drawn:
+        balance.unchecked = "the meters' fuel is assumed to be HFO: give its type in the profile or an entry"
+
+
+def joined(run: list[Balance]) -> Balance:
+    """Balances that follow each other, as one. The soundings between them drop out, and so do their errors."""
+    first, last = run[0], run[-1]
+    return replace(
+        last,
+        from_s=first.from_s,
+        before_t=first.before_t,
+        sounding_sds_t=[first.sounding_sds_t[0], last.sounding_sds_t[1]],
+        burnt_by_t=add_up(balance.burnt_by_t for balance in run),
+        doubt_t=hypot(*(balance.doubt_t for balance in run)),
+        **{name: sum(getattr(balance, name) for balance in run) for name in _ADDING_UP},
+    )
 
 
 def find_changeovers(found: list[Balance]) -> None:

@@ -7,7 +7,7 @@ error. The alarm itself stands either way.
 from math import hypot
 from typing import Any
 
-from analytics.fuel.tanks import DELIVERY_SHARE, METER_SHARE, Balance
+from analytics.fuel.tanks import Balance, joined
 from analytics.history.times import spoken
 from analytics.monitor.alerts import ALARMS
 from analytics.monitor.wording import CAUSES
@@ -39,16 +39,13 @@ def _counted_before_t(store: Store, first: Balance, onset_s: int) -> float:
 def _verdict(store: Store, chain: list[Balance], alert: dict[str, Any]) -> tuple[int, str, str] | None:
     """By the first sounding of one fuel that can tell."""
     pct = alert["figures"]["deviation_pct"]
-    gap_t = burnt_t = doubt_t = 0.0
-    counted_t = -_counted_before_t(store, chain[0], alert["since_s"])
+    before_t, whole = _counted_before_t(store, chain[0], alert["since_s"]), None
     for balance in chain:
         if balance.unchecked or balance.unmetered not in ([], ["boiler"]):
             return None
-        gap_t, burnt_t = gap_t + balance.gap_t - balance.moved_t, burnt_t + balance.burnt_t
-        counted_t += balance.burnt_by_t.get("me", 0)
-        doubt_t = hypot(doubt_t, balance.doubt_t, DELIVERY_SHARE * balance.delivered_t)
-        sd_t = hypot(chain[0].sounding_sds_t[0], balance.sounding_sds_t[1], doubt_t, METER_SHARE * burnt_t)
-        error_t = counted_t * pct / (100 + pct)
+        whole = joined([whole, balance]) if whole else balance
+        gap_t, sd_t = whole.gap_t - whole.moved_t, whole.sd_t()
+        error_t = (whole.burnt_by_t.get("me", 0) - before_t) * pct / (100 + pct)
         z = {"engine": gap_t / sd_t, "flow_meter": (gap_t - error_t) / hypot(sd_t, _SIZE_SHARE * error_t)}
         likely, other = sorted(z, key=lambda cause: abs(z[cause]))
         # A boiler with no meter only takes fuel away, so it can hide a meter that reads high, or pass for a low one.

@@ -50,6 +50,11 @@ def _noted(store: Store, from_s: float = 0) -> dict[int, dict]:
     return {time_s: json.loads(text) for time_s, text in store.rows(query, from_s)}
 
 
+def soundings_at_sea(store: Store, from_s: float = 0) -> dict[int, bool]:
+    """By their times. Those that the log has not reached yet are absent."""
+    return {time_s: noted["at_sea"] for time_s, noted in _noted(store, from_s).items()}
+
+
 def sums_between(store: Store, first_s: int) -> SumsBetween:
     """From one sounding to another, or to any midnight; none may be before ``first_s``."""
     noted = _noted(store, first_s)
@@ -67,9 +72,8 @@ def sums_between(store: Store, first_s: int) -> SumsBetween:
     return between
 
 
-def stored_balances(store: Store, from_s: float = 0) -> list[Balance]:
-    query = "SELECT json FROM balances WHERE time_s >= ? ORDER BY time_s, number"
-    return [Balance(**saved) for saved in store.documents(query, from_s)]
+def stored_balances(store: Store) -> list[Balance]:
+    return [Balance(**saved) for saved in store.documents("SELECT json FROM balances ORDER BY time_s, number")]
 
 
 def stored_findings(store: Store) -> dict[str, list[Finding]]:
@@ -79,7 +83,7 @@ def stored_findings(store: Store) -> dict[str, list[Finding]]:
 def bring_up_to_date(store: Store, ship: Particulars, entries: list[Entry]) -> None:
     if not store.get("tanks_stale"):
         return
-    at_sea = {time_s: noted["at_sea"] for time_s, noted in _noted(store).items()}
+    at_sea = soundings_at_sea(store)
     now = balances(entries, sums_between(store, min(at_sea)), at_sea, ship.fuel) if at_sea else []
     find_changeovers(now)
     before, earlier, findings = stored_balances(store), stored_findings(store), {}

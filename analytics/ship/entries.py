@@ -206,20 +206,18 @@ def _check_repeats(standing: list[Entry], last_number: int) -> None:
     """A delivery that is entered twice would look like a loss, and so would a sounding of one tank after another."""
     seen: dict[tuple[object, ...], Entry] = {}
     for entry in (entry for entry in standing if entry.kind in OF_TANKS):
-        if entry.kind == "sounding":
-            key: tuple[object, ...] = (entry.fuel, entry.time_s)
-        else:
-            seen.pop((entry.fuel, entry.time_s), None)
-            key = (entry.kind, entry.fuel, entry.amount, entry.bdn or entry.time_s)
-        if (twin := seen.get(key)) and max(twin.number, entry.number) > last_number:
-            old = min(twin.number, entry.number)
-            where = f"is entry {old} already" if old <= last_number else "is given twice"
-            mend = "Enter the sum of all its tanks" if entry.kind == "sounding" else "Enter each note once"
-            raise InputError(
-                f"the {entry.kind} of {entry.fuel} at {iso(entry.time_s)} {where}. "
-                f"{mend}, and withdraw or correct what is wrong."
-            )
-        seen[key] = entry
+        if entry.kind != "sounding":  # the soundings before and after it may have its time
+            seen.pop(("sounding", entry.fuel, None, entry.time_s), None)
+        marks = [entry.time_s, *([f"{entry.amount} t"] if entry.bdn else [])]
+        for key in ((entry.kind, entry.fuel, entry.bdn, mark) for mark in marks):
+            if (twin := seen.get(key)) and max(twin.number, entry.number) > last_number:
+                old = min(twin.number, entry.number)
+                where = f"repeats entry {old}; correct or withdraw that" if old <= last_number else "is given twice"
+                rule = (
+                    "A sounding is of all its tanks" if entry.kind == "sounding" else "Two notes need two bdn numbers"
+                )
+                raise InputError(f"the {entry.kind} entry of {entry.fuel} at {iso(entry.time_s)} {where}. {rule}.")
+            seen[key] = entry
 
 
 def check_entry(entry: Entry, fuel: Fuel) -> None:

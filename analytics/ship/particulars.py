@@ -134,6 +134,11 @@ class Fuel(Section):
             types["LNG"] = with_methane_slip(types["LNG"], 0)
         return types
 
+    @property
+    def driven_by(self) -> str:
+        """The consumer that burns most at sea: with electric propulsion, the generators."""
+        return "me" if "me" in self.consumers else "ae"
+
     def type_of(self, consumer: str) -> str | None:
         return getattr(self, f"{consumer}_type", None) or self.type
 

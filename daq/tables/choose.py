@@ -124,7 +124,7 @@ def _parts(meanings: list[Meaning], kin: list[Meaning]) -> dict[str, list[Meanin
         if typed and not fuel and channel.parts_add:
             if _is_total(meaning, typed):
                 continue
-            fuel = "other" if any(other.fuel == "hfo" for other in typed) else "hfo"  # as in F.O. and D.O.
+            fuel = "other" if any(other.fuel in ("hfo", "vlsfo") for other in typed) else "hfo"  # as in F.O. and D.O.
             meaning.question = meaning.question or (
                 f"Is {meaning.header!r} a fuel of its own?" if fuel == "other" else None
             )
@@ -192,7 +192,7 @@ def _doubt_the_incomplete(group: Group) -> None:
             continue
         for first, *_ in group.columns.values():
             alike = unit == first.unit or (unit is None and ideas.found > consumers)
-            if first.fuel and alike and first.channel.partition("_")[0] in consumers:
+            if first.fuel and alike and first.channel.removesuffix("_fuel_kg") in consumers:
                 first.question = first.question or f"Is {header!r} a fuel that belongs to {first.channel} too?"
 
 

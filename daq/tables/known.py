@@ -23,6 +23,7 @@ _OVD: dict[str, dict[str, str | None]] = {
     "air_temp_c": {"Temperature_Ambient": None},
     "sea_temp_c": {"Temperature_Water": None},
     "depth_m": {"Water_Depth": None},
+    "shore_power_kw": {"Shore_Side_Electricity_Reception": "kWh"},
     "draft_fore_m": {"Draft_Actual_Fore": None},
     "draft_aft_m": {"Draft_Actual_Aft": None},
     "displacement_t": {"Draft_Displacement_Actual": None},
@@ -70,7 +71,7 @@ def _ovd(sheet: Sheet) -> dict[str, Any] | None:
             if has(name):
                 columns.setdefault(channel, {"from": name} | ({"unit": unit} if unit else {}))
     for header in filter(has, sheet.headers):
-        if found := re.fullmatch(r"(me|ae|boiler)_consumption_([a-z]{1,8})", header.lower()):
+        if found := re.fullmatch(r"(me|ae|boiler|incinerator|inert_gas)_consumption_([a-z]{1,8})", header.lower()):
             name = f"{found[1]}_fuel_kg.{_OVD_FUELS.get(found[2], found[2])}"
             columns[name] = {"from": header, "unit": "t", "empty_is_zero": True}
         elif found := re.fullmatch(r"([a-z]{1,8})_rob", header.lower()):

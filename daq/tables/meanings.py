@@ -10,10 +10,10 @@ import numpy as np
 
 from daq.channels import lookup
 from daq.tables.mapping import ColumnMap
-from daq.tables.vocabulary import FUELS, Ideas, concepts, split_unit, vocabulary
+from daq.tables.vocabulary import BLENDS, FUELS, Ideas, concepts, split_unit, vocabulary
 from daq.units import quantity
 
-CONSUMERS = {"me", "ae", "boiler"}
+CONSUMERS = {"me", "ae", "boiler", "incinerator", "inert_gas"}
 _IDEA_OF = {"mass": "mass", "volume": "mass", "power": "power", "rotation": "rpm", "speed": "speed", "torque": "torque"}
 _IDEA_OF |= {"temperature": "temperature", "Bft": "force", "Douglas": "force", "kWh": "energy", "MWh": "energy"}
 _IDEA_OF |= {"nm": "distance", "h": "hour"}
@@ -37,6 +37,7 @@ class Meaning:
     @property
     def fuel(self) -> str:
         found = [fuel for fuel in FUELS if fuel in self.ideas.found]
+        found = [fuel for fuel in found if fuel in BLENDS] or found  # "VLSFO B30" is the blend
         return found[0] if len(found) == 1 else ""
 
     @property

@@ -81,7 +81,7 @@ def _meaning(sheet: Sheet, at: int, unit: str | None, glossary: Glossary, alone:
         return found
     if is_nameless(header) and alone:
         folder, name, _ = naming(sheet)
-        foreign = concepts(folder).found & {"other", "ae", "boiler", "wind", "current"}
+        foreign = concepts(folder).found & {"other", "shore", "wind", "current", *CONSUMERS - {"me"}}
         return meaning_of(f"{folder} {name}", unit) or (None if foreign else meaning_of(name, unit))
     engine = "" if concepts(header).found & CONSUMERS else engine_named(sheet)
     found = (engine and meaning_of(f"{engine} {header}", unit)) or meaning_of(header, unit)

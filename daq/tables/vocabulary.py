@@ -10,7 +10,8 @@ from typing import Any
 
 from daq.units import quantity
 
-FUELS = ("hfo", "lfo", "mgo", "mdo", "lng", "methanol", "lpg", "bio")
+BLENDS = ("b10", "b20", "b24", "b30", "b50", "b100")
+FUELS = (*"hfo vlsfo ulsfo lfo mgo mdo lng methanol ethanol ethane ammonia lpg propane butane bio".split(), *BLENDS)
 _LONGEST_PHRASE = 5
 _SHORTEST_MISSPELT, _LIKENESS = 6, 85  # letters, and per cent: one slip in seven letters
 _LONGEST_TEXT = 200
@@ -21,7 +22,7 @@ class Ideas:
     found: frozenset[str]
     unknown: tuple[str, ...]
     numbers: tuple[str, ...]  # of an engine or a meter
-    grade: str  # a fuel's name as it was written: VLSFO and HSFO are both "hfo"
+    grade: str  # a fuel's name as it was written: IFO 180 and HSFO are both "hfo"
 
 
 @cache

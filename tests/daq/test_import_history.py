@@ -265,8 +265,10 @@ def test_other_ways_to_write_the_same_fuel(data, bring, header, values):
 
 
 def test_an_unknown_fuel_beside_known_ones_is_asked_about(bring):
-    with pytest.raises(InputError, match="Is 'ME Ammonia \\(t\\)' a fuel of its own"):
-        bring("t.csv", table("Report,ME HFO (t),ME Ammonia (t)", ((f"2026-01-{day} 12:00", 20, 3) for day in (13, 14))))
+    with pytest.raises(InputError, match="Is 'ME Hydrogen \\(t\\)' a fuel of its own"):
+        bring(
+            "t.csv", table("Report,ME HFO (t),ME Hydrogen (t)", ((f"2026-01-{day} 12:00", 20, 3) for day in (13, 14)))
+        )
 
 
 @pytest.mark.parametrize("text", ["−20.5", "20.5-", "(20.5)", "－２０.５"])

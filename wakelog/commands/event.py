@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from analytics.ship.entries import DETAILS, KINDS, SEA_FIELDS, add_entries, all_entries, standing_entries
+from analytics.ship.entries import DETAILS, KINDS, SEA_FIELDS, add_entries, all_entries
 from analytics.ship.particulars import CONSUMERS
 from daq.errors import InputError
 from daq.log.format import iso
@@ -74,7 +74,7 @@ def event(
         found = table.entries(typed)
         if table.left_out:
             say(f"{value}: these columns are left out: {', '.join(table.left_out)}.")
-        new = not_yet_entered(found, standing_entries(context.data))
+        new = not_yet_entered(found, all_entries(context.data))
         if dry_run:
             return print(printable("\n".join(f"{iso(entry.time_s)}  {describe(entry)}" for entry in new)))
         added = add_entries(context.data, new, fuels, now_s)

@@ -23,6 +23,7 @@ class Export(StrEnum):
     days = "days"
     years = "years"
     entries = "entries"
+    balances = "balances"
     models = "models"
     ovd = "ovd"
     iso19848 = "iso19848"
@@ -41,7 +42,7 @@ def analyse(ctx: typer.Context) -> None:
     from analytics.monitor.alerts import ALARMS
     from analytics.results import queries
     from wakelog.documents.document import shown
-    from wakelog.documents.labels import LABELS
+    from wakelog.documents.labels import LABELS, by_fuel
 
     context: Context = ctx.obj
     profile = context.profile
@@ -62,12 +63,16 @@ def analyse(ctx: typer.Context) -> None:
         "me_fuel_t",
         "ae_fuel_t",
         "boiler_fuel_t",
+        "incinerator_fuel_t",
+        "inert_gas_fuel_t",
+        "shore_power_kwh",
         "co2_t",
         "me_fuel_kg_nm",
         "sfoc_g_kwh",
         "load_pct",
     )
     lines |= {LABELS[key]: shown(f[key]) for key in keys if f[key] is not None}
+    lines |= {"By fuel": ", ".join(f"{shown(t)} t {name}" for name, t in by_fuel(f).items())} if by_fuel(f) else {}
     lines |= {
         f"CII {year['year']}": f"{year['cii_attained']:.2f}, rating {year['cii_rating']}"
         for year in years

@@ -52,6 +52,7 @@ def history(
     waves: Annotated[bool, typer.Option("--waves", help="The ship has a wave radar.")] = False,
 ) -> None:
     """Write a log, its profile, and the truth that the sensors only approach."""
+    from simulator.bunkers import bunker_book
     from simulator.calm import calm_rows
     from simulator.faults import parse_fault
     from simulator.fleet import SHIPS
@@ -71,6 +72,8 @@ def history(
     Timebase().mark_simulated(context.data)
     batch = write_history(world, context.data, period, waves=waves)
     calm_rows(world, period).to_csv(context.data / "truth" / "calm.csv", index=False, float_format="%.4f")
+    if not (world.ship.plant and world.ship.plant.dual_fuel):  # the simulated tanks hold one fuel
+        bunker_book(world).to_csv(context.data / "truth" / "bunkers.csv", index=False)
     (context.data / "profile.toml").write_text(particulars(world.ship))
     print(f"{batch.added:,} rows, profile.toml and truth/ written to {context.data}.")
 

@@ -13,6 +13,7 @@ from analytics.fuel.ets import SHARES
 from analytics.fuel.figures import figures
 from analytics.history.fill import filled
 from analytics.results import journal, queries
+from analytics.results.on_board import BALANCE_COLUMNS, balance_records
 from analytics.results.store import Store
 from analytics.ship.entries import all_entries
 from analytics.ship.particulars import Particulars
@@ -32,6 +33,7 @@ _FIRST = {
     "days": "date",
     "years": "year distance_nm co2_t cii_attained cii_required cii_rating",
     "entries": "number time_utc kind",
+    "balances": " ".join(BALANCE_COLUMNS),
     "models": "id link trained_to_utc version parameters",
 }
 
@@ -95,6 +97,8 @@ def table(
         records = queries.voyages(store, from_s, to_s)
     elif name == "alerts":
         records = journal.alerts(data, store, from_s, to_s)
+    elif name == "balances":
+        records = balance_records(store, from_s, to_s)
     elif name == "days":
         records = queries.days(store, ship, from_s, to_s)
         first += figures({"span_s": 0}, ship)

@@ -13,6 +13,9 @@ LABELS = {
     "me_fuel_t": "Main engine, t",
     "ae_fuel_t": "Auxiliaries, t",
     "boiler_fuel_t": "Boiler, t",
+    "incinerator_fuel_t": "Incinerator, t",
+    "inert_gas_fuel_t": "Inert gas generator, t",
+    "shore_power_kwh": "Shore power, kWh",
     "fuel_basis": "Main engine's fuel is from",
     "co2_t": "CO2, t",
     "me_fuel_t_day": "Main engine, t/day",
@@ -47,6 +50,10 @@ LABELS = {
     "logged_pct": "Time logged, %",
     "fuel_covered_pct": "Fuel known, % of time",
 }
+
+
+def by_fuel(figures: dict[str, Any], whole: str = "fuel_t") -> dict[str, float]:
+    return {key.partition(".")[2].upper(): tonnes for key, tonnes in figures.items() if key.startswith(f"{whole}.")}
 
 
 def route(voyage: dict[str, Any]) -> str:

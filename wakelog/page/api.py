@@ -17,9 +17,11 @@ from starlette.routing import BaseRoute, Route
 from analytics.compliance.years import calendar_years
 from analytics.monitor.kinds import LINKS
 from analytics.results import journal, queries
+from analytics.results.on_board import balance_records, on_board
 from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
 from daq.errors import InputError
+from daq.live import ships_time_s
 from wakelog.documents.tables import plain
 from wakelog.page import charts
 from wakelog.page.metrics import metrics
@@ -56,6 +58,9 @@ class Api:
             raise HTTPException(503, "The results are being worked out. Try again in a moment.")
         with closing(Store(self._watch.data)) as store:
             yield store
+
+    def now_s(self) -> float:
+        return ships_time_s(self._watch.data, self._watch.timebase)
 
     def status(self) -> dict[str, Any]:
         """Twenty browsers share one reading."""
@@ -121,6 +126,8 @@ class Api:
             "voyages": lambda store: queries.voyages(store, *span),
             "alerts": lambda store: journal.alerts(watch.data, store, *span),
             "days": lambda store: queries.days(store, watch.profile, *span),
+            "tanks": lambda store: on_board(watch.data, store, watch.profile.fuel, self.now_s()),
+            "balances": lambda store: balance_records(store, *span),
             "years": lambda store: calendar_years(store, watch.profile, *span),
         }
         if name not in tables:

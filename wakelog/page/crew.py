@@ -9,18 +9,19 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from analytics.fuel.figures import figures
+from analytics.fuel.figures import add_up, figures
 from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
+from analytics.results.on_board import balance_records, on_board
 from analytics.ship.entries import DETAILS, REASONS, SEA_FIELDS, Entry, add_entries, add_entry, all_entries
 from analytics.ship.particulars import CONSUMERS
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.files import read_json
-from daq.live import ships_time_s
 from daq.log.format import iso, ordered, parse_iso
 from wakelog import studies
+from wakelog.documents.labels import by_fuel
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
@@ -31,9 +32,9 @@ from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.watch import Watch
 
 _VIEWS = {"/": "Now"} | {
-    f"/{name.lower()}": name for name in ("Voyages", "Alerts", "Performance", "Instruments", "Logbook")
+    f"/{name.lower()}": name for name in ("Voyages", "Fuel", "Alerts", "Performance", "Instruments", "Logbook")
 }
-_ON_A_PAGE = 30
+_ON_A_PAGE, _LATELY_DAYS = 30, 30
 _STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 
 
@@ -61,6 +62,7 @@ class Crew:
             Route("/banner", self.banner),
             Route("/voyages", self.voyages),
             Route("/voyages/{id}", self.voyage),
+            Route("/fuel", self.fuel),
             Route("/alerts", self.alerts),
             Route("/alerts/{id}", self.alert),
             Route("/alerts/{id}", self.answer_alert, methods=["POST"]),
@@ -75,9 +77,6 @@ class Crew:
         shared = {"s": self.api.status(), "access": self._changes.access(request), "path": request.url.path}
         helpers = {"alert_title": alert_title, "alarms": ALARMS, "profile": self._watch.profile}
         return render(template, **self.frame, **shared, **helpers, **values)
-
-    def _now_s(self) -> float:
-        return ships_time_s(self._watch.data, self._watch.timebase)
 
     async def now(self, request: Request) -> Response:
         return self.show(request, "now.html")
@@ -113,6 +112,18 @@ class Crew:
         series = f"/api/v1/series?from={iso(edges_s[1])}&to={iso(edges_s[-1])}"
         return self.show(request, "voyage.html", v=voyage, phases=phases, series=series)
 
+    def fuel(self, request: Request) -> Response:
+        watch, from_s = self._watch, self._watch.snapshot.done_s - _LATELY_DAYS * DAY_S
+        with self.api.store() as store:
+            tanks = on_board(watch.data, store, watch.profile.fuel, self.api.now_s())
+            query = "SELECT MIN(time_s) FROM (SELECT time_s FROM balances ORDER BY time_s DESC LIMIT ?)"
+            balances = balance_records(store, store.rows(query, _ON_A_PAGE)[0][0] or 0)[::-1]
+            burnt = figures(
+                add_up([{"span_s": 0}, *(sums for _, sums in queries.day_sums(store, from_s))]), watch.profile
+            )
+        shown = {"tanks": tanks, "balances": balances, "burnt": burnt, "days": _LATELY_DAYS}
+        return self.show(request, "fuel.html", **shown, consumers=CONSUMERS, by_fuel=by_fuel)
+
     def _alerts(self) -> list[dict[str, Any]]:
         with self.api.store() as store:
             return journal.alerts(self._watch.data, store)[::-1]
@@ -143,11 +154,11 @@ class Crew:
 
         def save() -> str:
             alert, note = self._alert(request), form.get("note", "").strip()
-            journal.acknowledge(watch.data, alert, note or alert["note"] or "", self._now_s())
+            journal.acknowledge(watch.data, alert, note or alert["note"] or "", self.api.now_s())
             if form.get("action") == "accept" and not alert["cleared_utc"]:
                 # Dated just inside the rows so far, so that it takes effect without waiting for the next.
                 accept = Entry("accept", watch.snapshot.done_s - 1, alert=alert["id"], note=note)
-                add_entry(watch.data, accept, watch.profile.fuel, self._now_s())
+                add_entry(watch.data, accept, watch.profile.fuel, self.api.now_s())
             watch.update()
             return str(alert["id"])
 
@@ -199,7 +210,7 @@ class Crew:
             :-13:-1
         ]
         saved = request.query_params.get("saved", "")
-        today = self._watch.snapshot.done_s or self._now_s()
+        today = self._watch.snapshot.done_s or self.api.now_s()
         return self.show(
             request,
             "logbook.html",
@@ -215,7 +226,7 @@ class Crew:
         )
 
     async def add_entry(self, request: Request) -> Response:
-        form, now_s = await self._changes.form(request), self._now_s()
+        form, now_s = await self._changes.form(request), self.api.now_s()
         time_s = moment_s(form["at"], "the time") if form.get("at") else int(now_s)
         fuel = self._watch.profile.fuel
         entries = entries_from(form.get("kind", ""), time_s, {name: form.get(name) for name in FIELDS}, fuel)

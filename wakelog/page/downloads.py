@@ -15,7 +15,7 @@ from starlette.routing import BaseRoute, Route
 from wakelog.documents.tables import MEDIA_TYPES
 from wakelog.watch import Watch
 
-TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "ovd")
+TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "balances", "ovd")
 _LIMIT_S = 600
 
 

@@ -9,6 +9,13 @@ from daq.log.format import parse_iso
 from wakelog.page.server import age_text
 from wakelog.uplink.messages import CERTIFICATE_WARNING_S
 
+_OF_THE_TANKS = {
+    "short_delivery": "A delivery was short",
+    "loss": "Fuel is missing",
+    "wrong_entry": "Check the tanks' entries",
+    "fuel_change": "Was the fuel changed?",
+}
+
 
 def headline(state: dict[str, Any], has_sources: bool) -> dict[str, str]:
     """The one thing that the officer of the watch should know. "All is well" comes last, and must be earned."""
@@ -116,6 +123,8 @@ def _uplink_trouble(state: dict[str, Any]) -> tuple[str, str] | None:
 
 def alert_title(alert: dict[str, Any]) -> str:
     cause, pct = alert["cause"].replace("_", " "), alert["deviation_pct"]
+    if alert["link"] == "tanks" and alert["cause"] in _OF_THE_TANKS:
+        return _OF_THE_TANKS[alert["cause"]]
     if alert["kind"] == "sensor" or pct is None or alert["pattern"] == "component":
         return f"Check the {'GPS' if cause == 'gps' else cause}"
     if alert["pattern"] == "weather":
