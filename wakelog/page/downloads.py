@@ -16,7 +16,7 @@ from wakelog.documents.labels import FILINGS
 from wakelog.documents.tables import MEDIA_TYPES
 from wakelog.watch import Watch
 
-TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "ovd", "ovd-bunkers")
+TABLES = ("rows", "voyages", "days", "years", "alerts", "limits", "entries", "balances", "ovd", "ovd-bunkers")
 _LIMIT_S = 600
 
 
