@@ -3,11 +3,11 @@
 Each case is the outlook of years.py, with the main engine's part of the rest of the year changed.
 """
 
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from analytics.compliance.speed import SpeedCurve, speed_curve
 from analytics.compliance.years import (
     OUTLOOK_DAYS,
     cii_figures,
@@ -26,32 +26,11 @@ from analytics.results.store import Store
 from analytics.ship.entries import Entry
 from analytics.ship.fuels import SUSTAINABLE_G_MJ
 from analytics.ship.particulars import FuelFactors, Particulars
-from daq.clock import DAY_S
 from daq.errors import InputError, suggest
 
 RATINGS = ("A", "B", "C", "D")  # an E needs no plan
 SLOWEST, _FASTEST = 0.7, 1.1  # of the present speed: the model has seldom seen more
-_LEAST_EXPONENT = 2.0  # one near its lower bound means that weather, not the telegraph, has set the speeds seen
 _PURE_BIOFUEL = "B100"
-
-
-class SpeedCurve(NamedTuple):
-    speed_kn: float  # in passage
-    exponent: float  # of the main engine's fuel an hour
-    fuel_share: float  # of the main engine's fuel, and of the miles, that are in passage
-    miles_share: float
-
-
-def speed_curve(store: Store, from_s: float) -> SpeedCurve | None:
-    """From the model that judges the ship's fuel, and her voyages since ``from_s``."""
-    exponent = store.get("links", {}).get("ship", {}).get("speed_exponent")
-    query = "SELECT json_extract(json, '$.sums') FROM voyages WHERE time_s >= ?"
-    voyages = store.documents(query, from_s)
-    sailing, whole = add_up(v["sailing"] for v in voyages), add_up(part for v in voyages for part in v.values())
-    speed_kn = 3600 * sailing.get("distance_nm", 0) / (sailing.get("distance_s") or 1)
-    if not exponent or exponent < _LEAST_EXPONENT or speed_kn < 4 or not sailing.get("me_kg"):
-        return None
-    return SpeedCurve(speed_kn, exponent, *(sailing[key] / whole[key] for key in ("me_kg", "distance_nm")))
 
 
 def blends(ship: Particulars) -> list[str]:
@@ -72,7 +51,7 @@ class Outlook:
             raise InputError("the log has no rows yet.")
         self.year, self.so_far, recent, self.days_left = found
         self.ahead = rest_of_year(recent, self.days_left)
-        self.curve = speed_curve(store, done_s - OUTLOOK_DAYS * DAY_S)
+        self.curve = speed_curve(store, done_s, OUTLOOK_DAYS)
 
     def price_per_t(self, name: str) -> float | None:
         """The profile's for this fuel, else its last delivery's, else the profile's one price, but not for a blend."""
@@ -126,19 +105,19 @@ class Outlook:
         paired = ahead.get("paired_me_kg", 0) / (ahead.get("me_kg") or 1)
         return part | {"paired_co2_kg": part["co2_kg"] * paired, "fueleu_mj": ahead.get("fueleu_mj", 0) * of_energy}
 
+    def at_speed(self, curve: SpeedCurve, speed_kn: float) -> Sums:
+        """What another speed in passage changes. The hours at sea stay, so the miles change with it."""
+        ratio, miles = speed_kn / curve.speed_kn, {key: self.ahead.get(key, 0) for key in ("distance_nm", "paired_nm")}
+        fuel = _times(self._main_engine(), curve.fuel_share * (ratio**curve.exponent - 1))
+        return fuel | _times(miles, curve.miles_share * (ratio - 1))
+
     def by_speed(self, rating: str) -> Figures | None:
-        """The highest speed in passage that gives the rating. The hours at sea stay, so the miles change with it."""
+        """The highest speed in passage that gives the rating."""
         if not (curve := self.curve):
             return None
-        engine, miles = self._main_engine(), {key: self.ahead.get(key, 0) for key in ("distance_nm", "paired_nm")}
         for tenths in range(int(10 * _FASTEST * curve.speed_kn), int(10 * SLOWEST * curve.speed_kn), -1):
-            ratio = tenths / 10 / curve.speed_kn
-            changes = (
-                _times(engine, curve.fuel_share * (ratio**curve.exponent - 1)),
-                _times(miles, curve.miles_share * (ratio - 1)),
-            )
-            if self._reaches(rating, *changes):
-                return self.case(*changes) | {"speed_kn": tenths / 10}
+            if self._reaches(rating, change := self.at_speed(curve, tenths / 10)):
+                return self.case(change) | {"speed_kn": tenths / 10}
         return None
 
     def blend(self, asked: str | None) -> tuple[str, bool]:

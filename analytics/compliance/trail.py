@@ -27,7 +27,7 @@ from daq.errors import InputError
 _MARGIN_S = gaps.LONGEST_FILLED_S + DAY_S  # so that a gap over the new year is seen whole
 _UNDER_WAY = ("passage", "slow")  # from full away to end of passage: MEPC.401(83)
 _NO_PART = Part(0, False, None, None, ets.NOT_KNOWN, None)
-NOT_FILLED, BY_RATE = "not filled", "the mean rate of the same phase, or of all where the phase is not known"
+NOT_FILLED, BY_RATE = "not filled", "the ship's mean rate in that phase"
 CARGO, PORTS = "cargo", "ports of call"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.fuel.mix import Shares
-from analytics.history.columns import column, ends_s
+from analytics.history.columns import column, ends_s, first_of
 from daq.clock import DAY_S
 
 LONGEST_FILLED_S = 14 * DAY_S  # after longer, the ship may have been in dock or laid up
@@ -38,23 +38,31 @@ def runs(mask: np.ndarray) -> list[slice]:
     return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def estimate(rows: pd.DataFrame, amounts: np.ndarray, covered_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The amounts to add, and their seconds: at the mean rate of the same phase, or of all if the phase is not known.
+def estimate(
+    rows: pd.DataFrame, amounts: np.ndarray, covered_s: np.ndarray, speed_kn: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The amounts to add, and their seconds: at the mean rate of the same phase.
 
-    A phase that was hardly measured stays empty: the rate at sea says nothing of that in port.
+    Time of no known phase is part sailing and part port, as its mean ``speed_kn`` says; with none, it has the mean
+    rate of all. A phase that was hardly measured stays empty: the rate at sea says nothing of that in port.
     """
     lack_s, amounts = lacking_s(column(rows, "duration_s"), covered_s), np.nan_to_num(amounts)
     for run in runs(lack_s > 0):
         lack_s[run] *= lack_s[run].sum() <= LONGEST_FILLED_S
-    phases, per_s = rows["phase"].fillna("").to_numpy(), np.zeros(len(rows))
-    for phase in set(phases):
-        same = phases == phase
-        basis = same if phase else np.ones(len(rows), bool)
-        if covered_s[basis].sum() >= _LEAST_BASIS_S:
-            per_s[same] = amounts[basis].sum() / covered_s[basis].sum()
-        else:
-            lack_s[same] = 0
-    return per_s * lack_s, lack_s
+    phases = rows["phase"].fillna("").to_numpy()
+
+    def rate(basis: np.ndarray) -> float:
+        return amounts[basis].sum() / covered_s[basis].sum() if covered_s[basis].sum() >= _LEAST_BASIS_S else np.nan
+
+    per_s, sailing = np.full(len(rows), np.nan), phases == "sailing"
+    for phase in set(phases) - {""}:
+        per_s[phases == phase] = rate(phases == phase)
+    unknown_per_s = np.full(len(rows), rate(np.ones(len(rows), bool)))
+    if speed_kn is not None and (speed_kn[sailing] > 0).any():
+        at_sea = np.minimum(speed_kn / np.nanmean(speed_kn[sailing]), 1)
+        unknown_per_s = first_of(at_sea * rate(sailing) + (1 - at_sea) * rate(phases == "port"), unknown_per_s)
+    per_s = np.where(phases == "", unknown_per_s, per_s)
+    return np.nan_to_num(per_s) * lack_s, lack_s * ~np.isnan(per_s)
 
 
 def carried_mix(rows: pd.DataFrame, consumer: str, shares: Shares) -> Shares:

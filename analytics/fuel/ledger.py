@@ -58,6 +58,7 @@ class Ledger:
         c = {"logged_s": duration_s * ~flagged(rows, "gap")}
         c["distance_nm"], c["distance_s"], c["bridged_nm"] = distance_nm(rows)
         if fill_gaps:
+            speed_kn = 3600 * c["distance_nm"] / np.where(c["distance_s"] > 0, c["distance_s"], np.nan)
             c["estimated_nm"], c["estimated_s.distance"] = gaps.estimate(rows, c["distance_nm"], c["distance_s"])
             c["distance_nm"] = np.nan_to_num(c["distance_nm"]) + c["estimated_nm"]
             c["distance_s"] = c["distance_s"] + c["estimated_s.distance"]
@@ -73,7 +74,7 @@ class Ledger:
             shares = fuel_types(rows, ship, entries, consumer)
             if fill_gaps:
                 shares = gaps.carried_mix(rows, consumer, shares)
-                more_kg, more_s = gaps.estimate(rows, kg, seconds)
+                more_kg, more_s = gaps.estimate(rows, kg, seconds, speed_kn)
                 c[f"{consumer}_estimated_kg"], c[f"estimated_s.{consumer}"] = more_kg, more_s
                 kg, seconds = np.nan_to_num(kg) + more_kg, seconds + more_s
             kg = np.nan_to_num(kg)

@@ -40,7 +40,9 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
         by_speed = by_speed if top else None
     else:
         if not curve:
-            answer.append("The ship's model has not yet learnt how her fuel goes with speed, so no speed is given.")
+            answer.append(
+                "The log does not yet show that her fuel for a mile falls with her speed, so no speed is given."
+            )
         elif by_speed:
             answer.append(
                 f"{by_speed['speed_kn']:.1f} kn in passage from now on, instead of {curve.speed_kn:.1f}, "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytics.compliance.outlook import speed_curve
+from analytics.compliance.speed import speed_curve
 from analytics.fuel.figures import figures
 from analytics.history.columns import column, per_hour
 from analytics.monitor.kinds import LINKS, kind_of
@@ -114,7 +114,7 @@ def one_knot_less(store: Store, ship: Particulars) -> dict[str, Any] | None:
     """For the same miles as in the last 30 days, by the ship's own curve of fuel against speed."""
     done_s = store.get("done_s", 0)
     hours, fuel_t, *_ = queries.judged(store, done_s - 30 * DAY_S, done_s)
-    curve = speed_curve(store, done_s - 60 * DAY_S)
+    curve = speed_curve(store, done_s, 60)
     if not curve or not hours:
         return None
     speed_kn, exponent = curve.speed_kn, curve.exponent

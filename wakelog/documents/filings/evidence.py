@@ -147,7 +147,10 @@ def _gap_sheets(gaps: list[Gap]) -> list[Sheet]:
     ]
     how = {"of": "What is missing", "method": "Filled by"}
     amounts = {"lacking_h": "Hours", "fuel_t": "Fuel, t", "distance_nm": "Distance, nm"}
-    caption = "A gap of over 14 days is not filled. The workbook lists each gap."
+    caption = (
+        "Where the phase is not known, the miles made good say how much was sailing; with no miles, the rate is the mean "
+        "of all time. A gap of over 14 days is not filled. The workbook lists each gap."
+    )
     return [
         Sheet("Data gaps", how | {"count": "Gaps", "longest_h": "Longest, h"} | amounts, summary, caption),
         Sheet("Each gap", {"from_utc": "From", "to_utc": "To"} | how | amounts, each, on_the_page=()),

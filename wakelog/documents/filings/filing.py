@@ -51,7 +51,10 @@ class Filing:
 
     def html(self) -> str:
         figures = Table(["Figure", "Value"], [[label, _rounded(key, v)] for key, (label, v) in self.figures.items()])
-        sheets = [sheet.section() for sheet in self.sheets if sheet.on_the_page != ()]
+        shown = [sheet for sheet in self.sheets if sheet.on_the_page != ()]
+        sheets = [
+            sheet.section() for sheet in sorted(shown, key=lambda sheet: bool(sheet.on_the_page))
+        ]  # long ones last
         sections = [Section("Figures", [figures]), *sheets, Section("What this rests on", [*self.notes])]
         return Document(self.title, self.subtitle, self.answer, sections, self.simulated).html()
 

@@ -17,7 +17,15 @@ from wakelog.documents.filings.evidence import (
     with_evidence,
 )
 from wakelog.documents.filings.filing import Filing, Sheet
-from wakelog.documents.filings.mrv import EU_SOURCE, HEADING, OF_CALLS, PART_COLUMNS, heading, share_pct, unused_stops
+from wakelog.documents.filings.mrv import (
+    EU_SOURCE,
+    HEADING,
+    OF_CALLS,
+    PART_COLUMNS,
+    doubts_on_calls,
+    heading,
+    share_pct,
+)
 from wakelog.documents.tables import Record
 
 _NOTES = [
@@ -90,6 +98,6 @@ def filing(trail: Trail, data: Path) -> Filing:
         columns[f"burnt_mj.{fuel.lower()}"] = of_line(f"{fuel}, MJ", f"reported_mj.{fuel}", 1)
         if fuel not in unrated:
             columns[f"wtw_t.{fuel.lower()}"] = of_line(f"{fuel}, well to wake, t CO2e", f"wtw_kg.{fuel}")
-    answer = [_answer(trail, found), *unused_stops(trail)]
+    answer = [_answer(trail, found), *doubts_on_calls(trail)]
     answer += [f"{unknown_t:,.1f} t more of fuel may count, once their ports are known."] * (unknown_t >= 0.05)
     return with_evidence(Filing("FuelEU Maritime", answer, figures, sheets, _NOTES), trail, data, columns, (PORTS,))

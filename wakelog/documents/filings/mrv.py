@@ -1,5 +1,6 @@
 """The EU's monitoring report (Regulation (EU) 2015/757), and the allowances of its trading system."""
 
+from itertools import groupby
 from math import isnan
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from analytics.fuel import ets
 from analytics.fuel.batches import factors_at
 from analytics.fuel.figures import add_up, burnt_t, ets_scope_t
 from analytics.fuel.ledger import Sums
+from analytics.history.times import spoken
 from analytics.voyages.calls import Part
 from daq.log.format import iso
 from wakelog.documents.filings.evidence import (
@@ -33,6 +35,7 @@ OF_CALLS = (
     "Every stay at a berth is a port of call, unless a stop entry says that it is none, or a container ship lay in a "
     "listed transhipment port. A voyage runs from one port of call to the next. The new year cuts it by time."
 )
+_HIDES_A_CALL_S = 12 * 3600
 _GASES = {"co2_t": "mrv_eu_co2_kg", "ch4_t": "mrv_ch4_kg", "n2o_t": "mrv_n2o_kg"}
 _KINDS = ("between EEA ports", "from the EEA", "to the EEA", ets.IN_PORT)
 _NOTES = [
@@ -75,13 +78,21 @@ PART_COLUMNS: Columns = {
 }
 
 
-def unused_stops(trail: Trail) -> list[str]:
+def doubts_on_calls(trail: Trail) -> list[str]:
     passed = {line.part.passed.rpartition(" ")[2] for line in trail.lines if line.part.passed}
-    return [
+    said = [
         f"Entry {entry.number} has no effect: the ship lay at no berth then, or another entry says the same."
         for entry in trail.entries
         if entry.kind == "stop" and trail.start_s <= entry.time_s < trail.end_s and str(entry.number) not in passed
     ]
+    unlogged = (list(lines) for logged, lines in groupby(trail.lines, key=lambda line: bool(line.rows)) if not logged)
+    if long := [lines[0].from_s for lines in unlogged if lines[-1].to_s - lines[0].from_s >= _HIDES_A_CALL_S]:
+        more = f", or in {len(long) - 1} later ones" * (len(long) > 1)
+        said.append(f"Check the ports: a call in the log's gap from {spoken(long[0])}{more} would have gone unseen.")
+    query = "SELECT COUNT(*) FROM voyages WHERE time_s >= ? AND time_s < ? AND json_extract(json, '$.coarse')"
+    if trail.store.rows(query, trail.start_s, trail.end_s)[0][0]:
+        said.append("Check the ports: the rows are so long that a short call goes unseen.")
+    return said
 
 
 def _at_sea_h(sums: Sums) -> float:
@@ -214,5 +225,5 @@ def filing(trail: Trail, data: Path) -> Filing:
         "ets_t": of_line("ETS, t", "ets_kg"),
         "undetermined_t": of_line("Scope not known, t", "ets_unknown_kg"),
     }
-    made = Filing("EU MRV and emissions trading", answer + unused_stops(trail), figures, sheets, _NOTES)
+    made = Filing("EU MRV and emissions trading", answer + doubts_on_calls(trail), figures, sheets, _NOTES)
     return with_evidence(made, trail, data, columns, (CARGO, PORTS))
