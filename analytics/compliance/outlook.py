@@ -3,7 +3,6 @@
 Each case is the outlook of years.py, with the main engine's part of the rest of the year changed.
 """
 
-
 import numpy as np
 import pandas as pd
 

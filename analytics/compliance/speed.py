@@ -23,7 +23,7 @@ class SpeedCurve(NamedTuple):
 
 
 def exponent_by_rpm(days: list[Sums]) -> float | None:
-    """From whole days in passage. Changes of rpm are the master's and not the sea's, so rpm is an instrumental variable."""
+    """From whole days in passage. Changes of rpm are the master's and not the sea's: an instrumental variable."""
     lines = []
     for sums in days:
         speed_kn, rpm = mean(sums, "stw_kn") or mean(sums, "sog_kn") or 0, mean(sums, "shaft_rpm") or 0

@@ -130,7 +130,8 @@ class Trail(Periods):
         for run in gaps.runs(seconds > 0):
             edges_s = int(max(self._start_s[run.start], self.start_s)), int(min(self._end_s[run.stop - 1], self.end_s))
             totals = {name: float(amount[run] @ self._share[run]) for name, amount in amounts.items()}
-            yield Gap(*edges_s, of, float(seconds[run].sum()) / 3600, method, **totals)
+            hours = float(seconds[run].sum()) / 3600
+            yield Gap(*edges_s, of, hours, method, totals.get("fuel_t"), totals.get("distance_nm"))
 
     def _gaps(self) -> Iterator[Gap]:
         rows, booked, duration_s = self.rows, self.ledger.of_rows, column(self.rows, "duration_s")

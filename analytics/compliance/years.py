@@ -174,8 +174,8 @@ def eu_figures(year: int, sums: Sums, ship: Particulars) -> Figures:
     ets_co2e_t = ets_scope_t(sums)
     if ets_co2e_t is None:
         return out
-    out["mrv_co2_t"] = sums.get("mrv_eu_co2_kg", 0) / 1000
-    out["mrv_co2e_t"] = out["mrv_co2_t"] + sums.get("mrv_other_co2e_kg", 0) / 1000
+    out["mrv_co2_t"] = co2_t = sums.get("mrv_eu_co2_kg", 0) / 1000
+    out["mrv_co2e_t"] = co2_t + sums.get("mrv_other_co2e_kg", 0) / 1000
     out["ets_allowances_t"] = ets_co2e_t * surrendered_share(year, ship)
     if not is_liable(ship):
         return out | {"remark": "under 5,000 GT, neither the ETS nor FuelEU applies"}

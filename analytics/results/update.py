@@ -195,7 +195,7 @@ class _Run:
                         track.end_s[b - 1],
                         str(activity[a]),
                         *(leg.voyage if a >= cycle.departure else leg.stay).shares,
-                        json.dumps(leg.part(a >= cycle.departure)),
+                        json.dumps(leg.part(under_way=int(a) >= cycle.departure)),
                     )
                     for a, b in pairwise(edges)
                 ],

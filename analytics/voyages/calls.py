@@ -79,6 +79,14 @@ def legs(
     """``before`` is the voyage that ended at the first stay."""
     stops = [entry for entry in entries if entry.kind == "stop"]
 
+    if (
+        len(cycles) > 1
+        and cycles[-2].arrived
+        and not places[-1][0].country
+        and cycles[-1].departure == len(track.start_s)
+    ):
+        places = [*places[:-1], (places[-2][1], Place())]  # reports name a stay only once she has left it
+
     def why_no_call(cycle: Cycle, place: Place) -> str | None:
         if not cycle.left_port or cycle.departure == cycle.stay == len(track.start_s):
             return None

@@ -177,11 +177,12 @@ class _Books:
 
 def bunker_report(entries: list[Entry], ship: Particulars, from_s: float, to_s: float) -> list[Record]:
     """A line for each delivery note; and for a blend, one more for each of its two parts."""
-    imo, found = imo_of(ship), []
+    imo = imo_of(ship)
+    found: list[Record] = []
     for note in (entry for entry in entries if entry.kind == "bunker" and from_s <= entry.time_s < to_s):
         name, mass_t = note.fuel or "", note.amount or 0.0
         known = as_delivered(ship.fuel.types[name], note) if name in ship.fuel.types else None
-        delivery = {
+        delivery: Record = {
             "IMO": imo,
             "BDN_Number": note.bdn,
             "Bunker_Delivery_Date": iso(note.time_s)[:10],
@@ -200,7 +201,7 @@ def bunker_report(entries: list[Entry], ship: Particulars, from_s: float, to_s: 
             found.append(whole)
             continue
         bio_t, fossil = mass_t * known.bio_pct / 100, _CODES.get(known.counts_as, "Other")
-        bio = {"Fuel_Type": {"LNG": "BioLNG", "Methanol": "BioMethanol"}.get(fossil, "FAME"), "Mass": bio_t}
+        bio: Record = {"Fuel_Type": {"LNG": "BioLNG", "Methanol": "BioMethanol"}.get(fossil, "FAME"), "Mass": bio_t}
         bio |= dict.fromkeys(("Lower_Heating_Value", "EU_Lower_Calorific_Value"), known.bio_lcv_kj_kg / 1000)
         bio |= dict.fromkeys(("EU_GHG_Intensity", "IMO_GHG_Intensity"), known.bio_wtw_g_mj)
         if known.bio_pct == 100:

@@ -97,7 +97,10 @@ class FleetViews:
         overview = self._overview(visit)
 
         def over_required(ship: Record) -> float:
-            cii, required = ship["cii_outlook"] or ship["cii_attained"], ship["cii_required"]
+            cii, required = (
+                ship["cii_corrected_outlook"] or ship["cii_outlook"] or ship["cii_attained"],
+                ship["cii_required"],
+            )
             return cii / required if cii and required and ship["year"] == overview.year else 0
 
         ships = sorted(overview.active, key=over_required, reverse=True)

@@ -11,7 +11,7 @@ PLACE = ("time_utc", "phase", "lat_deg", "lon_deg", "sog_kn")
 OF_THE_DAY = (
     "excess_t excess_pct cii_attained cii_rating cii_days ship_type deadweight_t cii_required cii_outlook "
     "cii_outlook_rating year_covered_pct ets_allowances_t ets_undetermined_t fueleu_balance_t fueleu_penalty_eur "
-    "logged_pct fuel_covered_pct distance_covered_pct remarks"
+    "logged_pct fuel_covered_pct distance_covered_pct remarks cii_corrected_outlook cii_corrected_outlook_rating"
 ).split()
 _KEPT = {"summary": frozenset(PLACE), "day": frozenset((*PLACE, *OF_THE_DAY))}
 

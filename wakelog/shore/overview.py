@@ -87,9 +87,10 @@ def year_of(ship: Record) -> int | None:
 
 
 def rating_of(ship: Record) -> str | None:
-    """The outlook; else the rating so far, once there are days enough behind it."""
+    """The ship's own outlook, corrected if she sends that; else the rating so far, once there are days enough behind it."""
     enough = (ship["cii_days"] or 0) >= _CII_LEAST_DAYS
-    return ship["cii_outlook_rating"] or (ship["cii_rating"] if enough else None)
+    outlook = ship["cii_corrected_outlook_rating"] or ship["cii_outlook_rating"]
+    return outlook or (ship["cii_rating"] if enough else None)
 
 
 class Overview:

@@ -22,7 +22,7 @@ _SETTLING_S = 3 * DAY_S  # how long after its arrival a voyage can become certai
 _STRETCH_S = 30 * DAY_S
 _OF_THE_YEAR = (
     "year cii_attained cii_required cii_rating cii_outlook cii_outlook_rating ets_allowances_t ets_undetermined_t "
-    "fueleu_balance_t fueleu_penalty_eur"
+    "fueleu_balance_t fueleu_penalty_eur cii_corrected_outlook cii_corrected_outlook_rating"
 ).split()
 
 

@@ -84,6 +84,8 @@ class Day(Summary):
     year_covered_pct: Number = Field(None, description="The share of the year so far for which fuel is known.")
     cii_outlook: Number = Field(None, description="At the year's end, if the rest goes as the last 90 days.")
     cii_outlook_rating: Literal["A", "B", "C", "D", "E"] | None = None
+    cii_corrected_outlook: Number = Field(None, description="The same, with the corrections of MEPC.355(78).")
+    cii_corrected_outlook_rating: Literal["A", "B", "C", "D", "E"] | None = None
     ets_allowances_t: Number = None
     ets_undetermined_t: Number = Field(None, description="CO2 of the year whose EU ETS scope is not known.")
     fueleu_balance_t: Number = Field(None, description="CO2e; negative is a deficit.")

@@ -148,8 +148,8 @@ def _gap_sheets(gaps: list[Gap]) -> list[Sheet]:
     how = {"of": "What is missing", "method": "Filled by"}
     amounts = {"lacking_h": "Hours", "fuel_t": "Fuel, t", "distance_nm": "Distance, nm"}
     caption = (
-        "Where the phase is not known, the miles made good say how much was sailing; with no miles, the rate is the mean "
-        "of all time. A gap of over 14 days is not filled. The workbook lists each gap."
+        "Where the phase is not known, the miles made good say how much was sailing; with no miles, the rate is the "
+        "mean of all time. A gap of over 14 days is not filled. The workbook lists each gap."
     )
     return [
         Sheet("Data gaps", how | {"count": "Gaps", "longest_h": "Longest, h"} | amounts, summary, caption),
@@ -223,14 +223,17 @@ def _lines(trail: Trail, data: Path, own: Columns, entries: list[Entry]) -> Shee
         "entries": ("Entries", entries_of),
     }
     records = [{key: value(line) for key, (_, value) in columns.items()} for line in trail.lines]
-    caption = "The rows of one UTC day and one activity. A row that spans the new year counts by its share of time."
+    caption = (
+        "The rows of one UTC day and one activity. A row that spans the new year counts by its share of time, with the "
+        "gases and factors of its start."
+    )
     return Sheet("Lines", {key: label for key, (label, _) in columns.items()}, records, caption, ())
 
 
 def _rows(trail: Trail) -> list[Sheet]:
     rows = trail.rows.iloc[trail.within]
     rows = rows[~flagged(rows, "hole")]
-    wanted = ("distance_nm", "_fuel_kg", "_fuel_valve", "cargo_t", "shore_power_kw")
+    wanted: tuple[str, ...] = ("distance_nm", "_fuel_kg", "_fuel_valve", "cargo_t", "shore_power_kw")
     wanted += ("shaft_power_kw", "engine_power_kw") * bool(trail.sums.get("from_power_s"))
     names = ["duration_s", *sorted(name for name in rows if any(word in name for word in wanted)), "flags"]
     if len(rows) > MAX_ROWS:

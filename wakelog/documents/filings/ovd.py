@@ -25,8 +25,9 @@ def filing(trail: Trail, data: Path) -> Filing:
     notes = [e for e in trail.entries if e.kind == "bunker" and trail.start_s <= e.time_s < trail.end_s]
     columns = columns_of(abstract, FIRST_COLUMNS)
     burnt = [name for name in columns if "_Consumption_" in name and not name.endswith("_type")]
-    totals = [{"column": name, "fuel_t": float(sum(r.get(name) or 0 for r in abstract))} for name in burnt]
-    reported_t, fuel_t = sum(total["fuel_t"] for total in totals), sum(burnt_t(trail.sums).values())
+    totals_t = {name: float(sum(report.get(name) or 0 for report in abstract)) for name in burnt}
+    totals = [{"column": name, "fuel_t": tonnes} for name, tonnes in totals_t.items()]
+    reported_t, fuel_t = sum(totals_t.values()), sum(burnt_t(trail.sums).values())
     figures = identity(trail) | {
         "reports": ("Reports in the log abstract", len(abstract)),
         "fuel_t": ("Fuel in them, t", reported_t if burnt else None),
