@@ -1,6 +1,5 @@
 """The tanks' alerts on simulated ships: planted faults, and years with none."""
 
-import sqlite3
 from collections import Counter
 from dataclasses import replace
 
@@ -9,82 +8,105 @@ import numpy as np
 from analytics.fuel.ledger import Ledger
 from analytics.fuel.reconcile import reconcile
 from analytics.fuel.tanks import balances
-from analytics.results.store import Store
+from analytics.monitor.alerts import ALARMS
 from analytics.results.tank_alerts import tank_alerts
 from analytics.ship.entries import Entry
 from bench import report
+from daq.clock import DAY_S
 from daq.log.format import parse_iso
-from simulator.bunkers import SLUDGE_SHARES, TankFaults, bunker_book
+from simulator.bunkers import bunker_book
+from simulator.faults import Fault
 from simulator.fleet import SHIPS
 from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 
-DAYS, WITHIN_DAYS, BOOKS = 365, 60, 5  # a ship's year is used with several crews' books
+DAYS, CREWS = 365, 5  # a ship's year is used with several crews' books
+FIRST_SEED = 64200  # not used while the method was chosen
+SOUND_METER_SD = 0.004  # the lasting error of a meter that counts as sound
+FAULTS = {  # by cause: what is planted, and the days within which it must be found
+    "short_delivery": ("2 % short delivery", 14),
+    "flow_meter": ("3 % meter error", 60),
+    "loss": ("leak of 5 % of consumption", 60),
+}
 
 
-def no_other_alerts():
-    store = Store.__new__(Store)
-    store.db = sqlite3.connect(":memory:")
-    store.db.execute("CREATE TABLE alerts (time_s, cleared_s, json)")
-    return store
+def ships(first_seed):
+    for seed, name in enumerate((name for name in SHIPS if name != "dual-fuel"), first_seed):
+        world = simulate(SHIPS[name], START_S, DAYS, seed)
+        yield name, world, rows_of(world, 3600)
 
 
-def alerts_of(world, ledger, ship, book, until_s=np.inf):
-    entries = [
-        Entry(line.kind, parse_iso(line.time_utc), line.tonnes, line.fuel, number=number)
-        for number, line in enumerate(book.itertuples(), 1)
-        if parse_iso(line.time_utc) <= until_s
-    ]
-    at_sea = {e.time_s: bool(world.truth["phase"][(e.time_s - START_S) // 60]) for e in entries}
-    found = balances(entries, ledger.sums, at_sea, ship.fuel)
-    return tank_alerts(found, {"HFO": reconcile(found, [])}, entries, no_other_alerts())
+def entries_of(world, every_days):
+    lines = enumerate(bunker_book(world, every_days).itertuples(), 1)
+    return [Entry(line.kind, parse_iso(line.time_utc), line.tonnes, line.fuel, number=n) for n, line in lines]
 
 
-def run(names=("ferry", "tanker", "container", *list(SHIPS)[3:8]), first_seed=9100, every_days=1):
-    false, caught, named, tried, years, delays = Counter(), Counter(), Counter(), Counter(), 0, []
-    for seed, name in enumerate(names, first_seed):
-        sailed = simulate(SHIPS[name], START_S, DAYS, seed)
-        rows, ship = rows_of(sailed, 3600), profile_of(name)
-        ship = ship.model_copy(
-            update={"fuel": ship.fuel.model_copy(update={"sludge_pct": 100 * np.mean(SLUDGE_SHARES)})}
-        )
-        for crew in range(BOOKS):
-            world, rng = replace(sailed, seed=1000 * seed + crew), np.random.default_rng([seed, crew])
-            day, lasting_error = rng.uniform(60, 240), 1 + rng.normal(0, 0.004)
-            onset_s, sound = START_S + day * 86400, rows.assign(me_fuel_kg=rows["me_fuel_kg"] * lasting_error)
-            ledger, book = Ledger(sound, ship, []), bunker_book(world, every_days=every_days)
-            false.update(f"{a.causes[0]} ({a.kind})" for a in alerts_of(world, ledger, ship, book))
-            years += 1
+def books(world, ledger, ship, entries):
+    at_sea = {e.time_s: bool(world.truth["phase"][(e.time_s - START_S) // 60] == 2) for e in entries}
+    return balances(entries, ledger.sums, at_sea, ship.fuel)
 
-            error = 1 + rng.choice([-0.03, 0.03]) * (rows["start_s"] >= onset_s)
-            faulty = Ledger(sound.assign(me_fuel_kg=sound["me_fuel_kg"] * error), ship, [])
-            short = bunker_book(world, TankFaults(short_share=0.02, day=day), every_days)
-            short_s = min(t for t in short["time_utc"][short["kind"] == "bunker"].map(parse_iso) if t >= onset_s)
-            leak_t_day = 0.05 * (rows["me_fuel_kg"] + rows["ae_fuel_kg"]).mean() * 24 / 1000
-            leaky = bunker_book(world, TankFaults(leak_t_day=leak_t_day, day=day), every_days)
-            for cause, of_meters, of_crew, from_s, days in (
-                ("short_delivery", ledger, short, short_s, 14),
-                ("flow_meter", faulty, book, onset_s, WITHIN_DAYS),
-                ("loss", ledger, leaky, onset_s, WITHIN_DAYS),
-            ):
-                raised = alerts_of(world, of_meters, ship, of_crew, from_s + days * 86400)
-                raised = [a for a in raised if a.raised_s >= from_s]
-                tried[cause] += 1
-                caught[cause] += any(cause in a.causes for a in raised)
-                named[cause] += any(cause == a.causes[0] for a in raised)
-                named[f"any {cause}"] += bool(raised)
-                delays += [(a.raised_s - from_s) / 86400 for a in raised[:1] if cause == "flow_meter"]
-    for cause, what in (
-        ("short_delivery", "2 % short delivery, within 14 days"),
-        ("flow_meter", f"3 % meter error, within {WITHIN_DAYS} days"),
-        ("loss", f"leak of 5 % of consumption, within {WITHIN_DAYS} days"),
-    ):
-        count, target = named[f"any {cause}"], cause != "loss"
-        met = count >= 0.9 * tried[cause] if target else None
-        report(f"{what}: alerts", f"{count} of {tried[cause]}", ">= 9 in 10" * target, met)
-        report("  with that cause named; and named first", f"{caught[cause]}; {named[cause]}")
-    report("median days to find the meter error", f"{np.median(delays):.0f}")
-    report(f"false alerts a year, in {years} years", f"{false.total() / years:.2f}", "< 1", false.total() < years)
-    for what, count in false.most_common():
-        report(f"  {what}", count)
+
+def crews_year(sailed, rows, ship, crew, every_days):
+    """The sound balances, and for each fault its onset and its balances. The profile says nothing of sludge."""
+    world, rng = replace(sailed, seed=1000 * sailed.seed + crew), np.random.default_rng([sailed.seed, crew])
+    day, meter = rng.uniform(60, 240), f"{ship.fuel.driven_by}_fuel_kg"
+    rows = rows.filter(regex=r"^(start_s|duration_s|flags|\w+_fuel_kg)$")
+    rows = rows.assign(**{meter: rows[meter] * (1 + rng.normal(0, SOUND_METER_SD))})
+    onset_s, ledger, entries = START_S + day * DAY_S, Ledger(rows, ship, []), entries_of(world, every_days)
+    error = 1 + rng.choice([-0.03, 0.03]) * (rows["start_s"] >= onset_s)
+    leak_t_day = 0.05 * rows.filter(like="fuel").sum(axis=1).mean() * 24 / 1000
+    short, leaky = (
+        entries_of(replace(world, faults=[fault]), every_days)
+        for fault in (Fault("short_delivery", day, 0.02), Fault("leak", day, leak_t_day))
+    )
+    short_s = next(a.time_s for a, b in zip(short, entries, strict=False) if a != b)  # the sounding after it
+    return books(world, ledger, ship, entries), {
+        "short_delivery": (short_s, books(world, ledger, ship, short)),
+        "flow_meter": (
+            onset_s,
+            books(world, Ledger(rows.assign(**{meter: rows[meter] * error}), ship, []), ship, entries),
+        ),
+        "loss": (onset_s, books(world, ledger, ship, leaky)),
+    }
+
+
+def judge(sound, faulty):
+    """The false alerts of the year, and for each fault the alerts that followed it in time."""
+    findings, raised = reconcile(sound, []), {}
+    for cause, (from_s, found) in faulty.items():
+        found = [balance for balance in found if balance.time_s <= from_s + FAULTS[cause][1] * DAY_S]
+        first = sum(balance.time_s < from_s for balance in found)
+        since = reconcile(found, [finding for finding in findings if finding.raised_s < from_s], first)
+        raised[cause] = [
+            (a, (a.raised_s - from_s) / DAY_S) for a in tank_alerts(found, {"HFO": since}, []) if a.raised_s >= from_s
+        ]
+    return tank_alerts(sound, {"HFO": findings}, []), raised
+
+
+def tell(judged, targets):
+    for cause, (what, days) in FAULTS.items():
+        cases = [raised[cause] for _, raised in judged]
+        named = [next((after for a, after in case if cause in a.causes), None) for case in cases]
+        named = [after for after in named if after is not None]
+        met = len(named) >= 0.9 * len(cases) if targets and cause != "loss" else None
+        target = ">= 9 in 10" * (met is not None)
+        report(f"{what}: an alert names it within {days} days", f"{len(named)} of {len(cases)}", target, met)
+        first = sum(any(a.causes[0] == cause for a, _ in case) for case in cases)
+        report("  named first; any alert; median days", f"{first}; {sum(map(bool, cases))}; {np.median(named):.0f}")
+    false = [alert for alerts, _ in judged for alert in alerts]
+    met = len(false) < len(judged) if targets else None
+    report(f"false alerts a year, in {len(judged)} years", f"{len(false) / len(judged):.2f}", "< 1" * targets, met)
+    report("  of them alarms", f"{sum(alert.kind in ALARMS for alert in false) / len(judged):.2f}")
+    for cause, count in Counter(alert.causes[0] for alert in false).most_common():
+        report(f"  {cause}", count)
+
+
+def run(first_seed=FIRST_SEED):
+    judged = {1: [], 7: []}
+    for name, world, rows in ships(first_seed):
+        for every_days, years in judged.items():
+            years += [judge(*crews_year(world, rows, profile_of(name), crew, every_days)) for crew in range(CREWS)]
+    for every_days, years in judged.items():
+        print(f"-- sounded every {every_days} days, and before and after each delivery")
+        tell(years, targets=every_days == 1)

@@ -15,16 +15,16 @@ A pattern that has been found is then left free to take any size, so it is not f
 """
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
-from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, Balance
+from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, WINDOW, Balance
 
-WINDOW = 90  # balances: a quarter of a year of daily soundings
 # Standard deviations at which a pattern is believed. There are few deliveries, but many onsets for the others.
 _THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.9, "steady": 4.2}
 _RIVAL = 6.0  # in z squared: a pattern this near the best is over a twentieth as likely
-_LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 2.0  # below these nobody would act
+_LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 0.5  # below these nobody would act
 _TANK_TABLE_SHARE = 0.003  # the tables' own error, which is in every change of level
 _WANDER_SHARE, _WANDER_S = 0.003, 15 * 86400  # of a sound meter, as with the density of each batch
 _PRIOR_SOUNDINGS, _LEAST_SCALE = 8, 0.4  # the usual error counts for so many of the ship's own soundings
@@ -62,6 +62,7 @@ def sounding_scale(recent: list[Balance]) -> float:
 class _Window:
     def __init__(self, recent: list[Balance]) -> None:
         self.recent, self.time_s = recent, np.array([b.time_s for b in recent])
+        self.from_s = np.array([b.from_s for b in recent])
         self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t for b in recent])
         self.days = np.array([b.time_s - b.from_s for b in recent]) / 86400
         self.delivered_t = np.array([b.delivered_t for b in recent])
@@ -75,7 +76,7 @@ class _Window:
         after, at = self.time_s[:, None] >= onsets_s, 1.0 * (self.time_s[:, None] == onsets_s)
         if name in LASTING:
             return after * (self.metered_t if name == "meter" else self.days)[:, None]
-        return at - np.r_[np.zeros((1, len(onsets_s))), at[:-1]] if name == "sounding" else at
+        return at - (self.from_s[:, None] == onsets_s) if name == "sounding" else at
 
     def covariance(self, found: list[Finding]) -> np.ndarray:
         recent = self.recent
@@ -113,7 +114,7 @@ def _look(recent: list[Balance], found: list[Finding]) -> Finding | None:
     allowed = {
         "sounding": at < last,
         "delivery": window.delivered_t > 0,
-        "once": borne_out & (window.delivered_t == 0),
+        "once": borne_out & (window.delivered_t == 0) & (at > 0),  # the first sounding has no other to bear it out
         "meter": borne_out & (window.metered_t[::-1].cumsum()[::-1] > _LEAST_T),
         "steady": borne_out,
     }
@@ -146,21 +147,34 @@ def standing(found: list[Finding]) -> list[Finding]:
     return [f for f in found if f.pattern != "sounding" and f.undoes is None and f.onset_s not in undone]
 
 
+def _still_felt(found: list[Finding], from_s: int) -> list[Finding]:
+    """Those that have a part in the gaps from then on."""
+    ended_s = {finding.undoes: finding.onset_s for finding in found}
+    return [
+        finding
+        for finding in found
+        if (ended_s.get(finding.onset_s, inf) if finding.pattern in LASTING and not finding.undoes else finding.onset_s)
+        >= from_s
+    ]
+
+
+def _undone_by(finding: Finding, found: list[Finding]) -> Finding | None:
+    opposite = [earlier for earlier in standing(found) if earlier.tonnes * finding.tonnes < 0]
+    if finding.pattern in LASTING:
+        return next((f for f in opposite if f.pattern in LASTING and f.onset_s < finding.onset_s), None)
+    misread_s = finding.onset_s if finding.pattern == "sounding" else finding.since_s
+    return next((f for f in opposite if f.pattern not in LASTING and f.onset_s == misread_s), None)
+
+
 def reconcile(balances: list[Balance], found: list[Finding], first: int = 0) -> list[Finding]:
     """``found`` are the findings at the balances before ``first``. Each depends on no later balance."""
     found = list(found)
     for last in range(first, len(balances)):
         recent = balances[max(0, last + 1 - WINDOW) : last + 1]
-        if recent[-1].unchecked:
-            continue
-        lasting = [f for f in standing(found) if f.pattern in LASTING]
-        if finding := _look(recent, [f for f in found if f.onset_s >= recent[0].time_s or f in lasting]):
-            if finding.pattern in LASTING:
-                ended = [f for f in lasting if f.tonnes * finding.tonnes < 0 and f.onset_s < finding.onset_s]
-            else:
-                misread_s = finding.onset_s if finding.pattern == "sounding" else finding.since_s
-                once = (f for f in standing(found) if f.pattern not in LASTING and f.onset_s == misread_s)
-                ended = [f for f in once if f.tonnes * finding.tonnes < 0]
-            finding.undoes = ended[0].onset_s if ended else None
-            found.append(finding)
+        finding = None if recent[-1].unchecked else _look(recent, _still_felt(found, recent[0].from_s))
+        if finding:
+            undone = _undone_by(finding, found)
+            finding.undoes = undone.onset_s if undone else None
+            if undone or finding.matters or finding.pattern not in LASTING:  # a slight error may yet grow
+                found.append(finding)
     return found

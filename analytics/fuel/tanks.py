@@ -1,8 +1,9 @@
 """The tanks' books: from one sounding of a fuel to the next, deliveries less meters against what was found."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from math import hypot
+from math import hypot, sqrt
 
 from analytics.fuel.figures import add_up, burnt_t
 from analytics.fuel.ledger import Sums
@@ -10,8 +11,9 @@ from analytics.ship.entries import OF_TANKS, Entry
 from analytics.ship.fuels import RESIDUAL
 from analytics.ship.particulars import CONSUMERS, Fuel
 
+WINDOW = 90  # balances that are looked at together: a quarter of a year of daily soundings
 # Standard deviations. A ship's own record of soundings scales the first three.
-_SOUNDING_SHARE, _SOUNDING_T = 0.004, 0.5  # of what is in the tanks; and of tanks that are all but empty
+_SOUNDING_SHARE, _SOUNDING_T = 0.003, 0.05  # of full tanks; and the last figure that is written down
 _AT_SEA = 2.0  # times that, when the ship rolls and her trim is not read
 DELIVERY_SHARE = 0.003  # a barge's meter, and the density on its note
 METER_SHARE = 0.006  # a sound flow meter's lasting error, with its density's
@@ -22,6 +24,7 @@ _LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known
 _TRANSFER_SDS = 4.0
 _HEATING_VALUE_SHARE = 0.07  # gas oil against heavy fuel
 _WHOLE = 0.99
+_ONE_TANK = 0.2  # of all of them
 _ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "moved_t", "from_power_t", "estimated_t")
 
 SumsBetween = Callable[[int, int], Sums]
@@ -97,8 +100,10 @@ def sludge_t(name: str, burnt: float, fuel: Fuel) -> float:
     return burnt * fuel.sludge_pct / 100 if known and known.counts_as in RESIDUAL else 0.0
 
 
-def sounding_sd_t(sounding: Entry, at_sea: bool) -> float:
-    return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (_AT_SEA if at_sea else 1)
+def sounding_sd_t(sounded_t: float, fullest_t: float, at_sea: bool) -> float:
+    """Each tank in use adds an error of its own, so the whole grows with the root of how full the ship is."""
+    in_use_t = max(sounded_t, _ONE_TANK * fullest_t)
+    return hypot(_SOUNDING_T, _SOUNDING_SHARE * sqrt(in_use_t * fullest_t)) * (_AT_SEA if at_sea else 1)
 
 
 def between_soundings(first: Entry, moves: list[Entry], second: Entry, sds_t: list[float]) -> Balance:
@@ -121,7 +126,8 @@ def between_soundings(first: Entry, moves: list[Entry], second: Entry, sds_t: li
 def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool], fuel: Fuel) -> list[Balance]:
     """For the soundings whose times ``at_sea`` has, in order."""
     found: list[Balance] = []
-    last: dict[str, Entry] = {}
+    last: dict[str, tuple[Entry, float]] = {}  # with its standard deviation
+    lately_t: dict[str, deque[float]] = {}
     since: dict[str, list[Entry]] = {}
     highest_t_s: dict[str, float] = {}
     for entry in (entry for entry in entries if entry.kind in OF_TANKS):
@@ -130,11 +136,13 @@ def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool]
         if entry.kind != "sounding":
             since[name].append(entry)
         elif entry.time_s in at_sea:
-            if before := last.get(name):
-                sds_t = [sounding_sd_t(sounding, at_sea[sounding.time_s]) for sounding in (before, entry)]
-                found.append(between_soundings(before, since[name], entry, sds_t))
+            lately_t.setdefault(name, deque(maxlen=WINDOW)).append(entry.amount or 0.0)
+            sd_t = sounding_sd_t(entry.amount or 0.0, max(lately_t[name]), at_sea[entry.time_s])
+            if name in last:
+                before, before_sd_t = last[name]
+                found.append(between_soundings(before, since[name], entry, [before_sd_t, sd_t]))
                 book(found[-1], between(before.time_s, entry.time_s), set(since), highest_t_s, fuel)
-            last[name], since[name] = entry, []
+            last[name], since[name] = (entry, sd_t), []
     return found
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from analytics.fuel.batches import batches
 from analytics.fuel.figures import Figures, add_up, burnt_t, mean
 from analytics.fuel.ledger import Sums
-from analytics.fuel.reconcile import WINDOW, sounding_scale
-from analytics.fuel.tanks import Balance, between_soundings, book, drawn_t, joined, sludge_t, sounding_sd_t
+from analytics.fuel.reconcile import sounding_scale
+from analytics.fuel.tanks import WINDOW, Balance, between_soundings, book, drawn_t, joined, sludge_t, sounding_sd_t
 from analytics.history.read import read_period
 from analytics.history.times import spoken
 from analytics.results.store import Store
@@ -94,14 +94,16 @@ def _for_a_day(sums: Sums, fuel: Fuel) -> Sums:
     }
 
 
-def _by_the_book(store: Store, own: list[Entry], stocks: set[str], fuel: Fuel, done_s: int) -> Figures:
+def _by_the_book(store: Store, own: list[Entry], stocks: set[str], fuel: Fuel, scale: float) -> Figures:
     """``own`` are one fuel's entries."""
     last = max((at for at, entry in enumerate(own) if entry.kind == "sounding"), default=None)
     if last is None:
         return {"remarks": ["there is no sounding yet"]}
-    sounding, until_s = own[last], max(done_s, own[last].time_s)
-    sds_t = [sounding_sd_t(sounding, soundings_at_sea(store, sounding.time_s).get(sounding.time_s, False)), 0.0]
-    balance = between_soundings(sounding, own[last + 1 :], Entry("sounding", until_s), sds_t)
+    sounding, done_s = own[last], store.get("done_s", 0)
+    fullest_t = max([entry.amount or 0.0 for entry in own if entry.kind == "sounding"][-WINDOW:])
+    at_sea = soundings_at_sea(store, sounding.time_s).get(sounding.time_s, True)
+    sds_t = [sounding_sd_t(sounding.amount or 0.0, fullest_t, at_sea), 0.0]
+    balance = between_soundings(sounding, own[last + 1 :], Entry("sounding", max(done_s, sounding.time_s)), sds_t)
     if sounding.time_s < done_s:
         sums = sums_between(store, sounding.time_s)(sounding.time_s, (done_s // DAY_S + 1) * DAY_S)
         book(balance, sums, stocks, {}, fuel)
@@ -112,7 +114,7 @@ def _by_the_book(store: Store, own: list[Entry], stocks: set[str], fuel: Fuel, d
         remarks.append("more was burnt than there was: a delivery or a change of fuel has not been entered")
     found = {"time_utc": iso(max(done_s, own[-1].time_s)), "sounded_utc": iso(sounding.time_s), "remarks": remarks}
     known = not balance.unchecked and balance.book_t >= 0
-    return found | ({"on_board_t": balance.book_t, "uncertainty_t": SDS * balance.sd_t()} if known else {})
+    return found | ({"on_board_t": balance.book_t, "uncertainty_t": SDS * balance.sd_t(scale)} if known else {})
 
 
 def _as_logged(data: Path, fuel: Fuel, done_s: int) -> dict[str, Figures]:
@@ -126,15 +128,14 @@ def _as_logged(data: Path, fuel: Fuel, done_s: int) -> dict[str, Figures]:
     return {name: figures | {"remarks": ["as the log gives it, with no sounding"]} for name, figures in found.items()}
 
 
-def _run_of_gaps(own: list[Balance]) -> Figures:
+def _run_of_gaps(own: list[Balance], scale: float) -> Figures:
     """A small error of a meter is within each day's uncertainty, and shows only in their sum."""
     start = max((at + 1 for at, balance in enumerate(own) if balance.unchecked), default=0)
     run = [balance for balance in own[start:] if balance.time_s > own[-1].time_s - _RUN_S]
     if not run:
         return {}
     whole = joined(run)
-    uncertainty_t = SDS * whole.sd_t(sounding_scale(own[-WINDOW:]))
-    return {"gap_since_utc": iso(whole.from_s), "gap_t": whole.gap_t, "gap_uncertainty_t": uncertainty_t}
+    return {"gap_since_utc": iso(whole.from_s), "gap_t": whole.gap_t, "gap_uncertainty_t": SDS * whole.sd_t(scale)}
 
 
 def _range(name: str, tonnes: float | None, day: Sums, stocks: set[str], fuel: Fuel, entries: list[Entry]) -> Figures:
@@ -156,7 +157,12 @@ def on_board(data: Path, store: Store, fuel: Fuel, now_s: float) -> list[Figures
     done_s, balances = store.get("done_s", 0), stored_balances(store)
     entries = [e for e in standing_entries(data) if e.kind in OF_TANKS and e.time_s <= max(now_s, done_s)]
     stocks = {entry.fuel or "" for entry in entries}
-    found = {name: _by_the_book(store, [e for e in entries if e.fuel == name], stocks, fuel, done_s) for name in stocks}
+    found: dict[str, Figures] = {}
+    for name in stocks:
+        own = [balance for balance in balances if balance.fuel == name]
+        scale = sounding_scale(own[-WINDOW:])
+        found[name] = _by_the_book(store, [entry for entry in entries if entry.fuel == name], stocks, fuel, scale)
+        found[name] |= _run_of_gaps(own, scale)
     if done_s and not any("sounded_utc" in figures for figures in found.values()):
         found |= _as_logged(data, fuel, done_s)
     if not found:
@@ -165,7 +171,6 @@ def on_board(data: Path, store: Store, fuel: Fuel, now_s: float) -> list[Figures
     day = _for_a_day(sailing, fuel)
     unmetered = _no_meter([name for name in fuel.consumers if not sailing.get(f"{name}_s")])
     for name, figures in found.items():
-        figures |= _run_of_gaps([balance for balance in balances if balance.fuel == name])
         figures |= _range(name, figures.get("on_board_t"), day, set(found), fuel, entries) if day else {}
         figures["remarks"].append(unmetered if day else "the ship has not sailed enough to give a range")
     records = [{"fuel": name} | figures for name, figures in sorted(found.items())]

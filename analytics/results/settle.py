@@ -18,11 +18,17 @@ from daq.log.format import iso
 _LEAD = 9.0  # in z squared: one cause is then about a hundred times as likely as the other
 _FITS_SDS = 3.5  # further from both, the tanks tell of something else
 _SIZE_SHARE = 0.15  # how far an alarm's own size may be out
+_KNOWN_AFTER_S = 2 * 3600  # the detector works by whole hours, so it knows of its alarms this much later
 _LONGEST_S = 90 * DAY_S  # by then a sound meter's error has outgrown the soundings'
 
 
 def is_undecided(alert: dict[str, Any]) -> bool:
     return alert["kind"] in ALARMS and alert["link"] == "engine" and set(alert["causes"]) == {"engine", "flow_meter"}
+
+
+def alarm_stands(store: Store, time_s: int) -> bool:
+    query = "SELECT json FROM alerts WHERE time_s <= ?1 AND (cleared_s IS NULL OR cleared_s > ?1)"
+    return any(map(is_undecided, store.documents(query, time_s - _KNOWN_AFTER_S)))
 
 
 def _counted_before_t(store: Store, first: Balance, onset_s: int) -> float:

@@ -1,11 +1,11 @@
 """The tanks' findings as alerts, in a chief engineer's words."""
 
+from collections.abc import Callable
+
 from analytics.fuel.reconcile import LASTING, Finding
 from analytics.fuel.tanks import Balance
 from analytics.history.times import compact, spoken
 from analytics.monitor.alerts import Alert
-from analytics.results.settle import is_undecided
-from analytics.results.store import Store
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS
 from daq.clock import DAY_S
@@ -14,7 +14,6 @@ LINK = "tanks"
 _LAPSE_S = 14 * DAY_S  # a single gap needs no more attention after this
 _QUIET_S = 60 * DAY_S  # between two notices of changeovers that were not entered
 _MISDATED_SHARE = 0.5  # no supplier is short by this much
-_SETTLED_S = 2 * 3600  # the detector works by whole hours, so it knows of its alarms this much later
 _CAUSES = {  # by pattern, and by whether fuel is missing
     ("delivery", True): "short_delivery",
     ("delivery", False): "wrong_entry",
@@ -92,13 +91,11 @@ def _changeover(balance: Balance, booked_as: str) -> Alert:
     return Alert(id_, balance.time_s, balance.from_s, "notice", LINK, "once", ["fuel_change", "loss"], message)
 
 
-def _engine_alarm_stands(store: Store, time_s: int) -> bool:
-    query = "SELECT json FROM alerts WHERE time_s <= ?1 AND (cleared_s IS NULL OR cleared_s > ?1)"
-    return any(map(is_undecided, store.documents(query, time_s - _SETTLED_S)))
-
-
 def tank_alerts(
-    balances: list[Balance], findings: dict[str, list[Finding]], entries: list[Entry], store: Store
+    balances: list[Balance],
+    findings: dict[str, list[Finding]],
+    entries: list[Entry],
+    engine_alarm_stands: Callable[[int], bool] = lambda _: False,
 ) -> list[Alert]:
     accepted_s = {entry.alert: entry.time_s for entry in entries if entry.kind == "accept"}
     by_end = {(balance.fuel, balance.time_s): balance for balance in balances}
@@ -122,7 +119,7 @@ def tank_alerts(
             still = (a for a in alerts if a.pattern in LASTING and (a.cleared_s or 2**40) > finding.raised_s)
             if any(all(a.figures[key] == alert.figures[key] for key in ("consumer", "missing")) for a in still):
                 continue
-            if alert.causes[0] == "flow_meter" and _engine_alarm_stands(store, finding.raised_s):
+            if alert.causes[0] == "flow_meter" and engine_alarm_stands(finding.raised_s):
                 alert.kind = "notice"
         outcome = "back to normal" if finding.pattern in LASTING else "not borne out by the next sounding"
         add(alert, [(later.raised_s, outcome) for later in findings[name] if later.undoes == finding.onset_s])

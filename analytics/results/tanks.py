@@ -3,12 +3,13 @@
 import json
 from bisect import bisect_left
 from dataclasses import asdict
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from analytics.fuel.figures import add_up
 from analytics.fuel.ledger import Ledger, Sums
 from analytics.fuel.reconcile import Finding, reconcile
 from analytics.fuel.tanks import Balance, SumsBetween, balances, find_changeovers
+from analytics.results.settle import alarm_stands
 from analytics.results.store import Store
 from analytics.results.tank_alerts import LINK, tank_alerts
 from analytics.ship.entries import Entry
@@ -100,6 +101,6 @@ def bring_up_to_date(store: Store, ship: Particulars, entries: list[Entry]) -> N
     store.put("balances", [(b.entries[1], b.time_s, json.dumps(vars(b))) for b in now])
     store.set("tank_findings", {name: [vars(finding) for finding in found] for name, found in findings.items()})
     store.db.execute("DELETE FROM alerts WHERE json_extract(json, '$.link') = ?", (LINK,))
-    alerts = tank_alerts(now, findings, entries, store)
+    alerts = tank_alerts(now, findings, entries, partial(alarm_stands, store))
     store.put("alerts", [(a.id, a.raised_s, a.cleared_s, json.dumps(asdict(a))) for a in alerts])
     store.set("tanks_stale", False)
