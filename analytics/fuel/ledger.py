@@ -78,6 +78,7 @@ class Ledger:
                 kg, seconds = np.nan_to_num(kg) + more_kg, seconds + more_s
             kg = np.nan_to_num(kg)
             c[f"{consumer}_kg"], c[f"{consumer}_s"] = kg, seconds
+            c[f"{consumer}_kg2_s"] = kg**2 / np.maximum(seconds, 1)  # for the spread of the rate
             c["spread_kg"] = c.get("spread_kg", 0.0) + kg * flagged(rows, f"spread:{consumer}_fuel_kg")
             emissions.burn(consumer, kg, shares)
         c |= emissions.columns()

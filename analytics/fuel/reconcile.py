@@ -11,26 +11,29 @@ likelihood ratio (Willsky and Jones, 1976), against errors that neighbouring bal
 | `meter`    | go with the fuel that a meter counted   | that meter's error                           |
 | `steady`   | go with time, in port as at sea         | a leak, or a consumer with no meter          |
 
-A pattern that has been found is then left free to take any size, so it is not found twice.
+A pattern that has been found is then left free to take any size, so it is not found twice. At sea the last two look
+alike, so they are compared again at later soundings, until a stay in port has told them apart.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, WINDOW, Balance
 
+LASTING = ("meter", "steady")
 # Standard deviations at which a pattern is believed. There are few deliveries, but many onsets for the others.
-_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.9, "steady": 4.2}
+_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.6, "steady": 3.7}
 _RIVAL = 6.0  # in z squared: a pattern this near the best is over a twentieth as likely
 _LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 0.5  # below these nobody would act
+_WILD_METER_SHARE = 0.25  # a meter that is out by more is seldom left to the tanks to find
 _TANK_TABLE_SHARE = 0.003  # the tables' own error, which is in every change of level
 _WANDER_SHARE, _WANDER_S = 0.003, 15 * 86400  # of a sound meter, as with the density of each batch
 _PRIOR_SOUNDINGS, _LEAST_SCALE = 8, 0.4  # the usual error counts for so many of the ship's own soundings
-_SOON_S = 3 * 86400  # where soundings are this frequent, the next may bear out an odd one
+_SOON_DAYS = 3  # where soundings are this frequent, the next may bear out an odd one
 _FREE_T = 1e4  # a standard deviation that no gap comes near
-LASTING = ("meter", "steady")
 
 
 @dataclass
@@ -45,11 +48,27 @@ class Finding:
     share: float  # of the delivery, or of what the meter counted
     consumer: str
     undoes: int | None = None  # the onset of an earlier finding that this one ends
+    settles: int | None = None  # the onset of an earlier finding that this one names more surely
 
     @property
     def matters(self) -> bool:
         least = {"delivery": _LEAST_DELIVERY_SHARE, "meter": _LEAST_METER_SHARE}.get(self.pattern, 0)
         return self.pattern != "sounding" and abs(self.tonnes) >= _LEAST_T and abs(self.share) >= least
+
+    @property
+    def t_day(self) -> float:
+        return self.tonnes * 86400 / max(self.raised_s - self.since_s, 1)
+
+
+class _Fit(NamedTuple):
+    """A pattern from its likeliest onset."""
+
+    score: float  # z squared, over its threshold's
+    pattern: str
+    at: int
+    size: float
+    tonnes: float
+    sd_t: float
 
 
 def sounding_scale(recent: list[Balance]) -> float:
@@ -61,15 +80,31 @@ def sounding_scale(recent: list[Balance]) -> float:
 
 class _Window:
     def __init__(self, recent: list[Balance]) -> None:
-        self.recent, self.time_s = recent, np.array([b.time_s for b in recent])
-        self.from_s = np.array([b.from_s for b in recent])
+        self.recent = recent
+        self.from_s, self.time_s = np.array([(b.from_s, b.time_s) for b in recent]).T
         self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t for b in recent])
-        self.days = np.array([b.time_s - b.from_s for b in recent]) / 86400
+        self.days = (self.time_s - self.from_s) / 86400
         self.delivered_t = np.array([b.delivered_t for b in recent])
         consumers = sorted({consumer for b in recent for consumer in b.burnt_by_t}) or ["me"]
         self.consumer = max(consumers, key=lambda name: sum(b.burnt_by_t.get(name, 0) for b in recent))
-        unmetered_t = np.array([b.from_power_t * (self.consumer == "me") for b in recent])
-        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent]) - unmetered_t
+        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent])
+        self.metered_t = self.metered_t - np.array([b.from_power_t for b in recent]) * (self.consumer == "me")
+        self._sound = self._covariance()
+
+    def _covariance(self) -> np.ndarray:
+        """Of the gaps, when nothing is wrong."""
+        recent = self.recent
+        sds_t = sounding_scale(recent[:-1]) * np.array([b.sounding_sds_t for b in recent])
+        burnt_t, level_t = np.array([(b.burnt_t, b.book_t - b.before_t) for b in recent]).T
+        moved_t = DELIVERY_SHARE * np.hypot(self.delivered_t, [b.debunkered_t for b in recent])
+        doubt_t = np.array([_FREE_T if b.unchecked else b.doubt_t for b in recent])
+        shared = np.diag(sds_t[:-1, 1] ** 2, 1)
+        matrix = np.diag((sds_t**2).sum(axis=1) + moved_t**2 + doubt_t**2) - shared - shared.T
+        alike = METER_SHARE**2 + _WANDER_SHARE**2 * np.exp(-abs(self.time_s[:, None] - self.time_s) / _WANDER_S)
+        matrix += alike * np.outer(burnt_t, burnt_t) + _TANK_TABLE_SHARE**2 * np.outer(level_t, level_t)
+        # Fuel from power is out by much the same share from day to day, and by some more that goes with the load.
+        powered_t = FROM_POWER_SHARE * np.array([b.from_power_t for b in recent])
+        return matrix + np.outer(powered_t, powered_t) + np.diag((powered_t / 2) ** 2)
 
     def patterns(self, name: str, onsets_s: np.ndarray) -> np.ndarray:
         """A column for each onset."""
@@ -78,84 +113,85 @@ class _Window:
             return after * (self.metered_t if name == "meter" else self.days)[:, None]
         return at - (self.from_s[:, None] == onsets_s) if name == "sounding" else at
 
-    def covariance(self, found: list[Finding]) -> np.ndarray:
-        recent = self.recent
-        sds_t = sounding_scale(recent[:-1]) * np.array([b.sounding_sds_t for b in recent])
-        burnt_t, level_t = np.array([(b.burnt_t, b.book_t - b.before_t) for b in recent]).T
-        moved_t = DELIVERY_SHARE * np.array([np.hypot(b.delivered_t, b.debunkered_t) for b in recent])
-        doubt_t = np.array([_FREE_T if b.unchecked else b.doubt_t for b in recent])
-        shared = np.diag(sds_t[:-1, 1] ** 2, 1)
-        matrix = np.diag((sds_t**2).sum(axis=1) + moved_t**2 + doubt_t**2) - shared - shared.T
-        alike = METER_SHARE**2 + _WANDER_SHARE**2 * np.exp(-abs(self.time_s[:, None] - self.time_s) / _WANDER_S)
-        matrix += alike * np.outer(burnt_t, burnt_t) + _TANK_TABLE_SHARE**2 * np.outer(level_t, level_t)
-        # Fuel from power is out by much the same share from day to day, and by some more that goes with the load.
-        powered_t = FROM_POWER_SHARE * np.array([b.from_power_t for b in recent])
-        matrix += np.outer(powered_t, powered_t) + np.diag((powered_t / 2) ** 2)
-        free = [self.days * np.array([bool(b.unmetered) for b in recent])]
+    def weights(self, found: list[Finding]) -> np.ndarray:
+        """The inverse covariance, with the patterns that were found left free."""
+        free = [self.days * np.array([bool(b.unmetered) for b in self.recent])]
         for finding in found:
             for name in LASTING if finding.pattern in LASTING else (finding.pattern,):
                 free.append(self.patterns(name, np.array([finding.onset_s]))[:, 0])
         columns = np.array([_FREE_T * pattern / (np.linalg.norm(pattern) or 1) for pattern in free])
-        return matrix + columns.T @ columns
+        return np.linalg.inv(self._sound + columns.T @ columns)
 
-
-def _look(recent: list[Balance], found: list[Finding]) -> Finding | None:
-    window, last = _Window(recent), len(recent) - 1
-    weights = np.linalg.inv(window.covariance(found))
-    pulls, at = weights @ window.gaps_t, np.arange(len(recent))
-    # The last sounding alone may be misread. It is believed after a delivery, or where the next is long in coming.
-    borne_out = (at < last) | (window.days * 86400 > _SOON_S)
-    if not borne_out[last] and not recent[last].notes:
-        odd = abs(pulls[last]) > _THRESHOLDS["sounding"] * np.sqrt(weights[last, last])
-        if odd and not (
-            last and window.gaps_t[last - 1] * pulls[last] > 2 * recent[last - 1].sd_t() * abs(pulls[last])
-        ):
-            return None
-    allowed = {
-        "sounding": at < last,
-        "delivery": window.delivered_t > 0,
-        "once": borne_out & (window.delivered_t == 0) & (at > 0),  # the first sounding has no other to bear it out
-        "meter": borne_out & (window.metered_t[::-1].cumsum()[::-1] > _LEAST_T),
-        "steady": borne_out,
-    }
-    best = {}
-    for name, threshold in _THRESHOLDS.items():
-        patterns = window.patterns(name, window.time_s)
+    def fit(self, name: str, weights: np.ndarray, allowed: np.ndarray, may_gain: bool = True) -> _Fit:
+        patterns = self.patterns(name, self.time_s)
         precision = np.maximum((patterns * (weights @ patterns)).sum(axis=0), 1e-12)
-        z = patterns.T @ pulls / np.sqrt(precision)
+        z = patterns.T @ weights @ self.gaps_t / np.sqrt(precision)
+        sizes, scores = z / np.sqrt(precision), z**2 - _THRESHOLDS[name] ** 2
         if name == "delivery":  # more than the note says is no cause for haste
-            threshold = np.where(z > 0, _THRESHOLDS["once"], threshold)  # type: ignore[assignment]
-        # Tanks do not fill by themselves, so a steady gain can only undo a loss.
-        possible = (z < 0) | (name != "steady") | any(f.pattern == name for f in found)
-        scores = np.where(allowed[name] & possible, z**2 - np.square(threshold), -np.inf)
-        onset = int(scores.argmax())
-        size, total = z[onset] / np.sqrt(precision[onset]), abs(patterns[:, onset]).sum()
-        best[name] = (scores[onset], onset, size, total / np.sqrt(precision[onset]), total)
-    first, second = sorted(best, key=lambda name: -best[name][0])[:2]
-    score, onset, size, sd_t, total = best[first]
-    if score <= 0:
+            scores = np.where(z > 0, z**2 - _THRESHOLDS["once"] ** 2, scores)
+        if name == "meter":
+            allowed = allowed & (sizes <= 1) & (patterns.sum(axis=0) > _LEAST_T)
+            scores = scores - _RIVAL * (abs(sizes) > _WILD_METER_SHARE)
+        scores = np.where(allowed & (may_gain | (z < 0)), scores, -inf)
+        at = int(scores.argmax())
+        total = float(abs(patterns[:, at]).sum())
+        size, sd = float(sizes[at]), float(precision[at]) ** -0.5
+        return _Fit(float(scores[at]), name, at, size, size * total, sd * total)
+
+    def finding(self, fit: _Fit, rival: str | None) -> Finding:
+        first, share = self.recent[fit.at], fit.size if fit.pattern == "meter" else 0.0
+        share = fit.size / first.delivered_t if fit.pattern == "delivery" else share
+        times_s = (first.time_s, first.from_s, self.recent[-1].time_s)
+        return Finding(fit.pattern, rival, *times_s, fit.tonnes, fit.sd_t, share, self.consumer)
+
+
+def _look(window: _Window, found: list[Finding]) -> Finding | None:
+    weights, at, last = window.weights(found), np.arange(len(window.recent)), len(window.recent) - 1
+    # One sounding alone may be misread. It is believed after a delivery, or where the next is long in coming.
+    long = window.days > _SOON_DAYS
+    allowed = {
+        "sounding": (at < last) | ~long,
+        "delivery": window.delivered_t > 0,
+        "once": (window.delivered_t == 0) & ((at < last) | long),
+        "meter": (at < last) | long,
+        "steady": (at < last) | long,
+    }
+    # Tanks do not fill by themselves, so a steady gain can only undo a loss.
+    leaks = any(finding.pattern in LASTING and finding.tonnes < 0 for finding in found)
+    fits = [window.fit(name, weights, onsets, name != "steady" or leaks) for name, onsets in allowed.items()]
+    best, *others = sorted(fits, reverse=True)
+    if best.score <= 0 or (best.pattern == "sounding" and best.at == last):
         return None
-    rivalled = best[second][0] > score - _RIVAL and second != "sounding" and best[second][2] * size > 0
-    share = size if first == "meter" else size / window.delivered_t[onset] if first == "delivery" else 0.0
-    times_s = (recent[onset].time_s, recent[onset].from_s, recent[last].time_s)
-    figures = (float(size * total), float(sd_t), float(share))
-    return Finding(first, second if rivalled else None, *times_s, *figures, window.consumer)
+    if best.pattern == "once" and best.at == 0 and (not long[0] or len(at) == WINDOW):  # the very first was misread
+        return replace(window.finding(best, None), pattern="sounding", onset_s=int(window.from_s[0]))
+    rivals = [fit for fit in others if fit.pattern != "sounding" and fit.size * best.size > 0]
+    return window.finding(best, next((fit.pattern for fit in rivals if fit.score > best.score - _RIVAL), None))
+
+
+def _tell_apart(window: _Window, doubtful: Finding, found: list[Finding]) -> Finding | None:
+    """A leak goes on in port, and a meter's error does not."""
+    weights = window.weights([finding for finding in found if finding is not doubtful])
+    onsets = window.time_s <= doubtful.raised_s
+    best, other = sorted((window.fit(name, weights, onsets, False) for name in LASTING), reverse=True)
+    if best.score <= 0 or best.score - other.score < _RIVAL:
+        return None
+    return replace(window.finding(best, None), settles=doubtful.onset_s)
 
 
 def standing(found: list[Finding]) -> list[Finding]:
     undone = {finding.undoes for finding in found}
-    return [f for f in found if f.pattern != "sounding" and f.undoes is None and f.onset_s not in undone]
+    return [f for f in found if f.pattern != "sounding" and not (f.undoes or f.settles) and f.onset_s not in undone]
 
 
 def _still_felt(found: list[Finding], from_s: int) -> list[Finding]:
     """Those that have a part in the gaps from then on."""
     ended_s = {finding.undoes: finding.onset_s for finding in found}
-    return [
-        finding
-        for finding in found
-        if (ended_s.get(finding.onset_s, inf) if finding.pattern in LASTING and not finding.undoes else finding.onset_s)
-        >= from_s
-    ]
+
+    def until_s(finding: Finding) -> float:
+        lasts = finding.pattern in LASTING and not finding.undoes
+        return ended_s.get(finding.onset_s, inf) if lasts else finding.onset_s
+
+    return [finding for finding in found if not finding.settles and until_s(finding) >= from_s]
 
 
 def _undone_by(finding: Finding, found: list[Finding]) -> Finding | None:
@@ -166,15 +202,23 @@ def _undone_by(finding: Finding, found: list[Finding]) -> Finding | None:
     return next((f for f in opposite if f.pattern not in LASTING and f.onset_s == misread_s), None)
 
 
+def _doubtful(found: list[Finding], from_s: int) -> list[Finding]:
+    settled = {finding.settles for finding in found}
+    either = (finding for finding in standing(found) if {finding.pattern, finding.rival} == set(LASTING))
+    return [finding for finding in either if finding.onset_s not in settled and finding.raised_s > from_s]
+
+
 def reconcile(balances: list[Balance], found: list[Finding], first: int = 0) -> list[Finding]:
     """``found`` are the findings at the balances before ``first``. Each depends on no later balance."""
     found = list(found)
-    for last in range(first, len(balances)):
-        recent = balances[max(0, last + 1 - WINDOW) : last + 1]
-        finding = None if recent[-1].unchecked else _look(recent, _still_felt(found, recent[0].from_s))
-        if finding:
+    for last in (at for at in range(first, len(balances)) if not balances[at].unchecked):
+        window = _Window(balances[max(0, last + 1 - WINDOW) : last + 1])
+        felt = _still_felt(found, window.from_s[0])
+        if finding := _look(window, felt):
             undone = _undone_by(finding, found)
             finding.undoes = undone.onset_s if undone else None
             if undone or finding.matters or finding.pattern not in LASTING:  # a slight error may yet grow
                 found.append(finding)
+        else:
+            found += filter(None, [_tell_apart(window, one, felt) for one in _doubtful(found, window.from_s[0])])
     return found

@@ -18,7 +18,6 @@ _AT_SEA = 2.0  # times that, when the ship rolls and her trim is not read
 DELIVERY_SHARE = 0.003  # a barge's meter, and the density on its note
 METER_SHARE = 0.006  # a sound flow meter's lasting error, with its density's
 FROM_POWER_SHARE = 0.06  # a shop test is of a new engine, and a torque meter has its own error
-_UNCOVERED_SHARE = 0.5  # of the highest rate, for time that no meter covers
 _UNMETERED_T_PER_ROOT_DAY = 0.7  # how much a boiler's or a generator's day differs from the last
 _LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known, only a short balance says anything
 _TRANSFER_SDS = 4.0
@@ -146,6 +145,16 @@ def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool]
     return found
 
 
+def _uncovered_sd_t(sums: Sums, consumer: str, span_s: float, highest_t_s: float) -> float:
+    """An hour that is missed on a steady day is well known. One on a day of arrival is not, nor is half a day."""
+    covered_s = min(sums.get(f"{consumer}_s", 0), span_s)
+    if covered_s == span_s:
+        return 0.0
+    mean_kg_s, mean_square = (sums.get(f"{consumer}_{name}", 0) / (covered_s or 1) for name in ("kg", "kg2_s"))
+    spread_t_s = sqrt(max(0, mean_square - mean_kg_s**2)) / 1000
+    return min(highest_t_s, hypot(spread_t_s, highest_t_s * (1 - covered_s / span_s))) * (span_s - covered_s)
+
+
 def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, float], fuel: Fuel) -> None:
     """Adds what was burnt. Time that a meter missed is taken at the rate of the rest, and adds to the doubt."""
     span_s, drawn, doubts_t = balance.time_s - balance.from_s, drawn_t(sums, stocks, fuel), []
@@ -158,8 +167,7 @@ def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, 
         if consumer in own:
             balance.burnt_by_t[consumer] = own[consumer] * span_s / (covered_s or span_s)
         if consumer in highest_t_s:
-            share = _UNCOVERED_SHARE if covered_s > span_s / 2 else 1.0
-            doubts_t.append(share * highest_t_s[consumer] * (span_s - covered_s))
+            doubts_t.append(_uncovered_sd_t(sums, consumer, span_s, highest_t_s[consumer]))
         elif consumer in fuel.consumers and span_s and not covered_s:
             balance.unmetered.append(consumer)
             doubts_t.append(_UNMETERED_T_PER_ROOT_DAY * (span_s / 86400) ** 0.5)

@@ -1,6 +1,7 @@
 """The tanks' findings as alerts, in a chief engineer's words."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from analytics.fuel.reconcile import LASTING, Finding
 from analytics.fuel.tanks import Balance
@@ -9,6 +10,7 @@ from analytics.monitor.alerts import Alert
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS
 from daq.clock import DAY_S
+from daq.log.format import iso
 
 LINK = "tanks"
 _LAPSE_S = 14 * DAY_S  # a single gap needs no more attention after this
@@ -48,8 +50,7 @@ def _opening(finding: Finding, balance: Balance) -> str:
     if finding.pattern == "once":
         return f"{opening}. The gap arose {until}."
     if finding.pattern == "steady":
-        t_day = abs(finding.tonnes) * DAY_S / max(finding.raised_s - finding.since_s, 1)
-        return f"{opening}, since {spoken(finding.since_s)}. That is {t_day:.1f} t a day."
+        return f"{opening}, since {spoken(finding.since_s)}. That is {abs(finding.t_day):.1f} t a day."
     return (
         f"{opening}, since {spoken(finding.since_s)}. It is as if the meter of the {CONSUMERS[finding.consumer]} "
         f"read {abs(_meter_error_pct(finding)):.1f} % {'high' if finding.tonnes > 0 else 'low'}."
@@ -112,9 +113,13 @@ def tank_alerts(
         alerts.append(alert)
 
     for name, finding in sorted(((n, f) for n, found in findings.items() for f in found), key=lambda p: p[1].raised_s):
-        if not finding.matters or finding.undoes:
+        if not finding.matters or finding.undoes or finding.settles:
             continue
         alert = _alert(finding, by_end[name, finding.onset_s])
+        for surer in (later for later in findings[name] if later.settles == finding.onset_s):
+            told = _alert(surer, by_end[name, surer.onset_s])
+            figures = told.figures | {"settled_utc": iso(surer.raised_s)}
+            alert = replace(told, id=alert.id, raised_s=alert.raised_s, figures=figures)
         if finding.pattern in LASTING:  # one fault is one alarm, though it grows, or shows in a second fuel
             still = (a for a in alerts if a.pattern in LASTING and (a.cleared_s or 2**40) > finding.raised_s)
             if any(all(a.figures[key] == alert.figures[key] for key in ("consumer", "missing")) for a in still):

@@ -16,7 +16,12 @@ from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS, Particulars
 from daq.clock import DAY_S
 
-_KEPT = (*(f"{consumer}_{unit}" for consumer in CONSUMERS for unit in ("kg", "s")), "from_power_kg", "own_meter_kg")
+_KEPT = (
+    *(f"{consumer}_{unit}" for consumer in CONSUMERS for unit in ("kg", "s")),
+    "from_power_kg",
+    "own_meter_kg",
+    "assumed_kg",
+)
 
 
 def _of_fuel(sums: Sums) -> Sums:
