@@ -12,7 +12,7 @@ likelihood ratio (Willsky and Jones, 1976), against errors that neighbouring bal
 | `steady`   | go with time, in port as at sea         | a leak, or a consumer with no meter          |
 
 A pattern that has been found is then left free to take any size, so it is not found twice. At sea the last two look
-alike, so they are compared again at later soundings, until a stay in port has told them apart.
+alike, so later soundings review them: a stay in port may tell them apart, or neither may be borne out.
 """
 
 from dataclasses import dataclass, replace
@@ -25,9 +25,10 @@ from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, 
 
 LASTING = ("meter", "steady")
 # Standard deviations at which a pattern is believed. There are few deliveries, but many onsets for the others.
-_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.6, "steady": 3.7}
+_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.3, "steady": 3.5}
 _RIVAL = 6.0  # in z squared: a pattern this near the best is over a twentieth as likely
 _LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 0.5  # below these nobody would act
+_KEPT_SDS, _KEPT_SHARE = 2.0, 0.01  # a lasting finding that sinks below either is taken back
 _WILD_METER_SHARE = 0.25  # a meter that is out by more is seldom left to the tanks to find
 _TANK_TABLE_SHARE = 0.003  # the tables' own error, which is in every change of level
 _WANDER_SHARE, _WANDER_S = 0.003, 15 * 86400  # of a sound meter, as with the density of each batch
@@ -47,8 +48,8 @@ class Finding:
     sd_t: float
     share: float  # of the delivery, or of what the meter counted
     consumer: str
-    undoes: int | None = None  # the onset of an earlier finding that this one ends
-    settles: int | None = None  # the onset of an earlier finding that this one names more surely
+    undoes: int | None = None  # the ``raised_s`` of an earlier finding that this one ends
+    settles: int | None = None  # that of one which this names more surely or, with ``undoes``, takes back
 
     @property
     def matters(self) -> bool:
@@ -82,7 +83,7 @@ class _Window:
     def __init__(self, recent: list[Balance]) -> None:
         self.recent = recent
         self.from_s, self.time_s = np.array([(b.from_s, b.time_s) for b in recent]).T
-        self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t for b in recent])
+        self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t + b.likely_sludge_t for b in recent])
         self.days = (self.time_s - self.from_s) / 86400
         self.delivered_t = np.array([b.delivered_t for b in recent])
         consumers = sorted({consumer for b in recent for consumer in b.burnt_by_t}) or ["me"]
@@ -122,7 +123,8 @@ class _Window:
         columns = np.array([_FREE_T * pattern / (np.linalg.norm(pattern) or 1) for pattern in free])
         return np.linalg.inv(self._sound + columns.T @ columns)
 
-    def fit(self, name: str, weights: np.ndarray, allowed: np.ndarray, may_gain: bool = True) -> _Fit:
+    def fit(self, name: str, weights: np.ndarray, allowed: np.ndarray, sign: float = 0) -> _Fit:
+        """With a ``sign``, only as a gain or only as a loss."""
         patterns = self.patterns(name, self.time_s)
         precision = np.maximum((patterns * (weights @ patterns)).sum(axis=0), 1e-12)
         z = patterns.T @ weights @ self.gaps_t / np.sqrt(precision)
@@ -132,7 +134,7 @@ class _Window:
         if name == "meter":
             allowed = allowed & (sizes <= 1) & (patterns.sum(axis=0) > _LEAST_T)
             scores = scores - _RIVAL * (abs(sizes) > _WILD_METER_SHARE)
-        scores = np.where(allowed & (may_gain | (z < 0)), scores, -inf)
+        scores = np.where(allowed & (z * sign >= 0), scores, -inf)
         at = int(scores.argmax())
         total = float(abs(patterns[:, at]).sum())
         size, sd = float(sizes[at]), float(precision[at]) ** -0.5
@@ -158,7 +160,7 @@ def _look(window: _Window, found: list[Finding]) -> Finding | None:
     }
     # Tanks do not fill by themselves, so a steady gain can only undo a loss.
     leaks = any(finding.pattern in LASTING and finding.tonnes < 0 for finding in found)
-    fits = [window.fit(name, weights, onsets, name != "steady" or leaks) for name, onsets in allowed.items()]
+    fits = [window.fit(name, weights, onsets, -(name == "steady" and not leaks)) for name, onsets in allowed.items()]
     best, *others = sorted(fits, reverse=True)
     if best.score <= 0 or (best.pattern == "sounding" and best.at == last):
         return None
@@ -168,28 +170,31 @@ def _look(window: _Window, found: list[Finding]) -> Finding | None:
     return window.finding(best, next((fit.pattern for fit in rivals if fit.score > best.score - _RIVAL), None))
 
 
-def _tell_apart(window: _Window, doubtful: Finding, found: list[Finding]) -> Finding | None:
-    """A leak goes on in port, and a meter's error does not."""
-    weights = window.weights([finding for finding in found if finding is not doubtful])
-    onsets = window.time_s <= doubtful.raised_s
-    best, other = sorted((window.fit(name, weights, onsets, False) for name in LASTING), reverse=True)
-    if best.score <= 0 or best.score - other.score < _RIVAL:
-        return None
-    return replace(window.finding(best, None), settles=doubtful.onset_s)
+def _review(window: _Window, lasting: Finding, felt: list[Finding], doubtful: bool) -> Finding | None:
+    """Takes it back, or names it more surely: a leak goes on in port, and a meter's error does not."""
+    weights = window.weights([finding for finding in felt if finding is not lasting])
+    onsets = window.time_s <= lasting.raised_s
+    best, other = sorted((window.fit(name, weights, onsets, lasting.tonnes) for name in LASTING), reverse=True)
+    least_t = max(_KEPT_SDS * best.sd_t, _KEPT_SHARE * window.metered_t[best.at :].sum())
+    if best.score == -inf or abs(best.tonnes) < least_t:
+        return replace(lasting, raised_s=window.recent[-1].time_s, undoes=lasting.raised_s, settles=lasting.raised_s)
+    if doubtful and best.score > max(0, other.score + _RIVAL):
+        return replace(window.finding(best, None), settles=lasting.raised_s)
+    return None
 
 
 def standing(found: list[Finding]) -> list[Finding]:
     undone = {finding.undoes for finding in found}
-    return [f for f in found if f.pattern != "sounding" and not (f.undoes or f.settles) and f.onset_s not in undone]
+    return [f for f in found if f.pattern != "sounding" and not (f.undoes or f.settles) and f.raised_s not in undone]
 
 
 def _still_felt(found: list[Finding], from_s: int) -> list[Finding]:
     """Those that have a part in the gaps from then on."""
-    ended_s = {finding.undoes: finding.onset_s for finding in found}
+    ended_s = {finding.undoes: -inf if finding.settles else finding.onset_s for finding in found}
 
     def until_s(finding: Finding) -> float:
         lasts = finding.pattern in LASTING and not finding.undoes
-        return ended_s.get(finding.onset_s, inf) if lasts else finding.onset_s
+        return ended_s.get(finding.raised_s, inf) if lasts else finding.onset_s
 
     return [finding for finding in found if not finding.settles and until_s(finding) >= from_s]
 
@@ -202,12 +207,6 @@ def _undone_by(finding: Finding, found: list[Finding]) -> Finding | None:
     return next((f for f in opposite if f.pattern not in LASTING and f.onset_s == misread_s), None)
 
 
-def _doubtful(found: list[Finding], from_s: int) -> list[Finding]:
-    settled = {finding.settles for finding in found}
-    either = (finding for finding in standing(found) if {finding.pattern, finding.rival} == set(LASTING))
-    return [finding for finding in either if finding.onset_s not in settled and finding.raised_s > from_s]
-
-
 def reconcile(balances: list[Balance], found: list[Finding], first: int = 0) -> list[Finding]:
     """``found`` are the findings at the balances before ``first``. Each depends on no later balance."""
     found = list(found)
@@ -216,9 +215,12 @@ def reconcile(balances: list[Balance], found: list[Finding], first: int = 0) -> 
         felt = _still_felt(found, window.from_s[0])
         if finding := _look(window, felt):
             undone = _undone_by(finding, found)
-            finding.undoes = undone.onset_s if undone else None
+            finding.undoes = undone.raised_s if undone else None
             if undone or finding.matters or finding.pattern not in LASTING:  # a slight error may yet grow
                 found.append(finding)
-        else:
-            found += filter(None, [_tell_apart(window, one, felt) for one in _doubtful(found, window.from_s[0])])
+                continue
+        settled = {finding.settles for finding in found}
+        for lasting in (f for f in standing(found) if f.pattern in LASTING and f.onset_s > window.from_s[0]):
+            doubtful = lasting.rival in LASTING and lasting.raised_s not in settled
+            found += filter(None, [_review(window, lasting, felt, doubtful)])
     return found

@@ -22,9 +22,10 @@ _UNMETERED_T_PER_ROOT_DAY = 0.7  # how much a boiler's or a generator's day diff
 _LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known, only a short balance says anything
 _TRANSFER_SDS = 4.0
 _HEATING_VALUE_SHARE = 0.07  # gas oil against heavy fuel
+_LIKELY_SLUDGE_PCT = 0.5  # between none and the 1 % that purifiers often take from residual fuel
 _WHOLE = 0.99
 _ONE_TANK = 0.2  # of all of them
-_ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "moved_t", "from_power_t", "estimated_t")
+_ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "likely_sludge_t", "moved_t", "from_power_t", "estimated_t")
 
 SumsBetween = Callable[[int, int], Sums]
 
@@ -45,6 +46,7 @@ class Balance:
     debunkered_t: float = 0.0
     burnt_by_t: dict[str, float] = field(default_factory=dict)
     sludge_t: float = 0.0
+    likely_sludge_t: float = 0.0  # where the profile states none: it is in no book, and no alert is raised for it
     moved_t: float = 0.0  # booked to this fuel but taken from another, as at a changeover that nobody entered
     from_power_t: float = 0.0
     estimated_t: float = 0.0  # for time that a meter missed
@@ -94,9 +96,9 @@ def drawn_t(sums: Sums, stocks: set[str], fuel: Fuel) -> dict[str | None, dict[s
     return drawn
 
 
-def sludge_t(name: str, burnt: float, fuel: Fuel) -> float:
-    known = fuel.types.get(name)
-    return burnt * fuel.sludge_pct / 100 if known and known.counts_as in RESIDUAL else 0.0
+def sludge_t(name: str, burnt: float, fuel: Fuel, unstated_pct: float = 0.0) -> float:
+    known, pct = fuel.types.get(name), unstated_pct if fuel.sludge_pct is None else fuel.sludge_pct
+    return burnt * pct / 100 if known and known.counts_as in RESIDUAL else 0.0
 
 
 def sounding_sd_t(sounded_t: float, fullest_t: float, at_sea: bool) -> float:
@@ -172,6 +174,7 @@ def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, 
             balance.unmetered.append(consumer)
             doubts_t.append(_UNMETERED_T_PER_ROOT_DAY * (span_s / 86400) ** 0.5)
     balance.sludge_t, balance.doubt_t = sludge_t(balance.fuel, balance.burnt_t, fuel), hypot(*doubts_t)
+    balance.likely_sludge_t = sludge_t(balance.fuel, balance.burnt_t, fuel, _LIKELY_SLUDGE_PCT) - balance.sludge_t
     balance.estimated_t = balance.burnt_t - sum(own.values())
     balance.from_power_t = own.get("me", 0) * sums.get("from_power_kg", 0) / (sums.get("me_kg") or 1)
     balance.own_meters = sums.get("own_meter_kg", 0) / 1000 > _WHOLE * sum(burnt_t(sums).values())

@@ -50,7 +50,7 @@ def _verdict(store: Store, chain: list[Balance], alert: dict[str, Any]) -> tuple
         if balance.unchecked or balance.unmetered not in ([], ["boiler"]):
             return None
         whole = joined([whole, balance]) if whole else balance
-        gap_t, sd_t = whole.gap_t - whole.moved_t, whole.sd_t()
+        gap_t, sd_t = whole.gap_t - whole.moved_t + whole.likely_sludge_t, whole.sd_t()
         error_t = (whole.burnt_by_t.get("me", 0) - before_t) * pct / (100 + pct)
         z = {"engine": gap_t / sd_t, "flow_meter": (gap_t - error_t) / hypot(sd_t, _SIZE_SHARE * error_t)}
         likely, other = sorted(z, key=lambda cause: abs(z[cause]))

@@ -92,6 +92,10 @@ def _changeover(balance: Balance, booked_as: str) -> Alert:
     return Alert(id_, balance.time_s, balance.from_s, "notice", LINK, "once", ["fuel_change", "loss"], message)
 
 
+def _outcome(end: Finding) -> str:
+    return "back to normal" if end.pattern in LASTING and not end.settles else "not borne out by later soundings"
+
+
 def tank_alerts(
     balances: list[Balance],
     findings: dict[str, list[Finding]],
@@ -116,7 +120,7 @@ def tank_alerts(
         if not finding.matters or finding.undoes or finding.settles:
             continue
         alert = _alert(finding, by_end[name, finding.onset_s])
-        for surer in (later for later in findings[name] if later.settles == finding.onset_s):
+        for surer in (later for later in findings[name] if later.settles == finding.raised_s and not later.undoes):
             told = _alert(surer, by_end[name, surer.onset_s])
             figures = told.figures | {"settled_utc": iso(surer.raised_s)}
             alert = replace(told, id=alert.id, raised_s=alert.raised_s, figures=figures)
@@ -126,8 +130,7 @@ def tank_alerts(
                 continue
             if alert.causes[0] == "flow_meter" and engine_alarm_stands(finding.raised_s):
                 alert.kind = "notice"
-        outcome = "back to normal" if finding.pattern in LASTING else "not borne out by the next sounding"
-        add(alert, [(later.raised_s, outcome) for later in findings[name] if later.undoes == finding.onset_s])
+        add(alert, [(later.raised_s, _outcome(later)) for later in findings[name] if later.undoes == finding.raised_s])
     told_s = 0
     for balance in (balance for balance in balances if balance.moved_t < 0):
         if balance.time_s >= told_s + _QUIET_S:

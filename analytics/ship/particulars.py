@@ -121,7 +121,7 @@ class Fuel(Section):
     currency: str = Field("USD", max_length=8)
     methane_slip_pct: float = Field(3.1, ge=0, le=10)
     ae_methane_slip_pct: float | None = Field(None, ge=0, le=10)
-    sludge_pct: float = Field(0.0, ge=0, le=5)  # of residual fuel: what the purifiers take out before the meters
+    sludge_pct: float | None = Field(None, ge=0, le=5)  # of residual fuel, taken out before the meters
     factors: dict[FuelName, FuelFactors] = Field(default_factory=dict)
 
     @property
