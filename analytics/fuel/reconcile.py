@@ -11,26 +11,30 @@ likelihood ratio (Willsky and Jones, 1976), against errors that neighbouring bal
 | `meter`    | go with the fuel that a meter counted   | that meter's error                           |
 | `steady`   | go with time, in port as at sea         | a leak, or a consumer with no meter          |
 
-A pattern that has been found is then left free to take any size, so it is not found twice.
+A pattern that has been found is then left free to take any size, so it is not found twice. At sea the last two look
+alike, so later soundings review them: a stay in port may tell them apart, or neither may be borne out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, Balance
+from analytics.fuel.tanks import DELIVERY_SHARE, FROM_POWER_SHARE, METER_SHARE, WINDOW, Balance
 
-WINDOW = 90  # balances: a quarter of a year of daily soundings
+LASTING = ("meter", "steady")
 # Standard deviations at which a pattern is believed. There are few deliveries, but many onsets for the others.
-_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.9, "steady": 4.2}
+_THRESHOLDS = {"sounding": 3.0, "delivery": 2.9, "once": 4.6, "meter": 3.3, "steady": 3.5}
 _RIVAL = 6.0  # in z squared: a pattern this near the best is over a twentieth as likely
-_LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 2.0  # below these nobody would act
+_LEAST_METER_SHARE, _LEAST_DELIVERY_SHARE, _LEAST_T = 0.015, 0.0075, 0.5  # below these nobody would act
+_KEPT_SDS, _KEPT_SHARE = 2.0, 0.01  # a lasting finding that sinks below either is taken back
+_WILD_METER_SHARE = 0.25  # a meter that is out by more is seldom left to the tanks to find
 _TANK_TABLE_SHARE = 0.003  # the tables' own error, which is in every change of level
 _WANDER_SHARE, _WANDER_S = 0.003, 15 * 86400  # of a sound meter, as with the density of each batch
 _PRIOR_SOUNDINGS, _LEAST_SCALE = 8, 0.4  # the usual error counts for so many of the ship's own soundings
-_SOON_S = 3 * 86400  # where soundings are this frequent, the next may bear out an odd one
+_SOON_DAYS = 3  # where soundings are this frequent, the next may bear out an odd one
 _FREE_T = 1e4  # a standard deviation that no gap comes near
-LASTING = ("meter", "steady")
 
 
 @dataclass
@@ -44,12 +48,28 @@ class Finding:
     sd_t: float
     share: float  # of the delivery, or of what the meter counted
     consumer: str
-    undoes: int | None = None  # the onset of an earlier finding that this one ends
+    undoes: int | None = None  # the ``raised_s`` of an earlier finding that this one ends
+    settles: int | None = None  # that of one which this names more surely or, with ``undoes``, takes back
 
     @property
     def matters(self) -> bool:
         least = {"delivery": _LEAST_DELIVERY_SHARE, "meter": _LEAST_METER_SHARE}.get(self.pattern, 0)
         return self.pattern != "sounding" and abs(self.tonnes) >= _LEAST_T and abs(self.share) >= least
+
+    @property
+    def t_day(self) -> float:
+        return self.tonnes * 86400 / max(self.raised_s - self.since_s, 1)
+
+
+class _Fit(NamedTuple):
+    """A pattern from its likeliest onset."""
+
+    score: float  # z squared, over its threshold's
+    pattern: str
+    at: int
+    size: float
+    tonnes: float
+    sd_t: float
 
 
 def sounding_scale(recent: list[Balance]) -> float:
@@ -61,27 +81,23 @@ def sounding_scale(recent: list[Balance]) -> float:
 
 class _Window:
     def __init__(self, recent: list[Balance]) -> None:
-        self.recent, self.time_s = recent, np.array([b.time_s for b in recent])
-        self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t for b in recent])
-        self.days = np.array([b.time_s - b.from_s for b in recent]) / 86400
+        self.recent = recent
+        self.from_s, self.time_s = np.array([(b.from_s, b.time_s) for b in recent]).T
+        self.gaps_t = np.array([0.0 if b.unchecked else b.gap_t - b.moved_t + b.likely_sludge_t for b in recent])
+        self.days = (self.time_s - self.from_s) / 86400
         self.delivered_t = np.array([b.delivered_t for b in recent])
         consumers = sorted({consumer for b in recent for consumer in b.burnt_by_t}) or ["me"]
         self.consumer = max(consumers, key=lambda name: sum(b.burnt_by_t.get(name, 0) for b in recent))
-        unmetered_t = np.array([b.from_power_t * (self.consumer == "me") for b in recent])
-        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent]) - unmetered_t
+        self.metered_t = np.array([b.burnt_by_t.get(self.consumer, 0) for b in recent])
+        self.metered_t = self.metered_t - np.array([b.from_power_t for b in recent]) * (self.consumer == "me")
+        self._sound = self._covariance()
 
-    def patterns(self, name: str, onsets_s: np.ndarray) -> np.ndarray:
-        """A column for each onset."""
-        after, at = self.time_s[:, None] >= onsets_s, 1.0 * (self.time_s[:, None] == onsets_s)
-        if name in LASTING:
-            return after * (self.metered_t if name == "meter" else self.days)[:, None]
-        return at - np.r_[np.zeros((1, len(onsets_s))), at[:-1]] if name == "sounding" else at
-
-    def covariance(self, found: list[Finding]) -> np.ndarray:
+    def _covariance(self) -> np.ndarray:
+        """Of the gaps, when nothing is wrong."""
         recent = self.recent
         sds_t = sounding_scale(recent[:-1]) * np.array([b.sounding_sds_t for b in recent])
         burnt_t, level_t = np.array([(b.burnt_t, b.book_t - b.before_t) for b in recent]).T
-        moved_t = DELIVERY_SHARE * np.array([np.hypot(b.delivered_t, b.debunkered_t) for b in recent])
+        moved_t = DELIVERY_SHARE * np.hypot(self.delivered_t, [b.debunkered_t for b in recent])
         doubt_t = np.array([_FREE_T if b.unchecked else b.doubt_t for b in recent])
         shared = np.diag(sds_t[:-1, 1] ** 2, 1)
         matrix = np.diag((sds_t**2).sum(axis=1) + moved_t**2 + doubt_t**2) - shared - shared.T
@@ -89,78 +105,122 @@ class _Window:
         matrix += alike * np.outer(burnt_t, burnt_t) + _TANK_TABLE_SHARE**2 * np.outer(level_t, level_t)
         # Fuel from power is out by much the same share from day to day, and by some more that goes with the load.
         powered_t = FROM_POWER_SHARE * np.array([b.from_power_t for b in recent])
-        matrix += np.outer(powered_t, powered_t) + np.diag((powered_t / 2) ** 2)
-        free = [self.days * np.array([bool(b.unmetered) for b in recent])]
+        return matrix + np.outer(powered_t, powered_t) + np.diag((powered_t / 2) ** 2)
+
+    def patterns(self, name: str, onsets_s: np.ndarray) -> np.ndarray:
+        """A column for each onset."""
+        after, at = self.time_s[:, None] >= onsets_s, 1.0 * (self.time_s[:, None] == onsets_s)
+        if name in LASTING:
+            return after * (self.metered_t if name == "meter" else self.days)[:, None]
+        return at - (self.from_s[:, None] == onsets_s) if name == "sounding" else at
+
+    def weights(self, found: list[Finding]) -> np.ndarray:
+        """The inverse covariance, with the patterns that were found left free."""
+        free = [self.days * np.array([bool(b.unmetered) for b in self.recent])]
         for finding in found:
             for name in LASTING if finding.pattern in LASTING else (finding.pattern,):
                 free.append(self.patterns(name, np.array([finding.onset_s]))[:, 0])
         columns = np.array([_FREE_T * pattern / (np.linalg.norm(pattern) or 1) for pattern in free])
-        return matrix + columns.T @ columns
+        return np.linalg.inv(self._sound + columns.T @ columns)
 
-
-def _look(recent: list[Balance], found: list[Finding]) -> Finding | None:
-    window, last = _Window(recent), len(recent) - 1
-    weights = np.linalg.inv(window.covariance(found))
-    pulls, at = weights @ window.gaps_t, np.arange(len(recent))
-    # The last sounding alone may be misread. It is believed after a delivery, or where the next is long in coming.
-    borne_out = (at < last) | (window.days * 86400 > _SOON_S)
-    if not borne_out[last] and not recent[last].notes:
-        odd = abs(pulls[last]) > _THRESHOLDS["sounding"] * np.sqrt(weights[last, last])
-        if odd and not (
-            last and window.gaps_t[last - 1] * pulls[last] > 2 * recent[last - 1].sd_t() * abs(pulls[last])
-        ):
-            return None
-    allowed = {
-        "sounding": at < last,
-        "delivery": window.delivered_t > 0,
-        "once": borne_out & (window.delivered_t == 0),
-        "meter": borne_out & (window.metered_t[::-1].cumsum()[::-1] > _LEAST_T),
-        "steady": borne_out,
-    }
-    best = {}
-    for name, threshold in _THRESHOLDS.items():
-        patterns = window.patterns(name, window.time_s)
+    def fit(self, name: str, weights: np.ndarray, allowed: np.ndarray, sign: float = 0) -> _Fit:
+        """With a ``sign``, only as a gain or only as a loss."""
+        patterns = self.patterns(name, self.time_s)
         precision = np.maximum((patterns * (weights @ patterns)).sum(axis=0), 1e-12)
-        z = patterns.T @ pulls / np.sqrt(precision)
+        z = patterns.T @ weights @ self.gaps_t / np.sqrt(precision)
+        sizes, scores = z / np.sqrt(precision), z**2 - _THRESHOLDS[name] ** 2
         if name == "delivery":  # more than the note says is no cause for haste
-            threshold = np.where(z > 0, _THRESHOLDS["once"], threshold)  # type: ignore[assignment]
-        # Tanks do not fill by themselves, so a steady gain can only undo a loss.
-        possible = (z < 0) | (name != "steady") | any(f.pattern == name for f in found)
-        scores = np.where(allowed[name] & possible, z**2 - np.square(threshold), -np.inf)
-        onset = int(scores.argmax())
-        size, total = z[onset] / np.sqrt(precision[onset]), abs(patterns[:, onset]).sum()
-        best[name] = (scores[onset], onset, size, total / np.sqrt(precision[onset]), total)
-    first, second = sorted(best, key=lambda name: -best[name][0])[:2]
-    score, onset, size, sd_t, total = best[first]
-    if score <= 0:
+            scores = np.where(z > 0, z**2 - _THRESHOLDS["once"] ** 2, scores)
+        if name == "meter":
+            allowed = allowed & (sizes <= 1) & (patterns.sum(axis=0) > _LEAST_T)
+            scores = scores - _RIVAL * (abs(sizes) > _WILD_METER_SHARE)
+        scores = np.where(allowed & (z * sign >= 0), scores, -inf)
+        at = int(scores.argmax())
+        total = float(abs(patterns[:, at]).sum())
+        size, sd = float(sizes[at]), float(precision[at]) ** -0.5
+        return _Fit(float(scores[at]), name, at, size, size * total, sd * total)
+
+    def finding(self, fit: _Fit, rival: str | None) -> Finding:
+        first, share = self.recent[fit.at], fit.size if fit.pattern == "meter" else 0.0
+        share = fit.size / first.delivered_t if fit.pattern == "delivery" else share
+        times_s = (first.time_s, first.from_s, self.recent[-1].time_s)
+        return Finding(fit.pattern, rival, *times_s, fit.tonnes, fit.sd_t, share, self.consumer)
+
+
+def _look(window: _Window, found: list[Finding]) -> Finding | None:
+    weights, at, last = window.weights(found), np.arange(len(window.recent)), len(window.recent) - 1
+    # One sounding alone may be misread. It is believed after a delivery, or where the next is long in coming.
+    long = window.days > _SOON_DAYS
+    allowed = {
+        "sounding": (at < last) | ~long,
+        "delivery": window.delivered_t > 0,
+        "once": (window.delivered_t == 0) & ((at < last) | long),
+        "meter": (at < last) | long,
+        "steady": (at < last) | long,
+    }
+    # Tanks do not fill by themselves, so a steady gain can only undo a loss.
+    leaks = any(finding.pattern in LASTING and finding.tonnes < 0 for finding in found)
+    fits = [window.fit(name, weights, onsets, -(name == "steady" and not leaks)) for name, onsets in allowed.items()]
+    best, *others = sorted(fits, reverse=True)
+    if best.score <= 0 or (best.pattern == "sounding" and best.at == last):
         return None
-    rivalled = best[second][0] > score - _RIVAL and second != "sounding" and best[second][2] * size > 0
-    share = size if first == "meter" else size / window.delivered_t[onset] if first == "delivery" else 0.0
-    times_s = (recent[onset].time_s, recent[onset].from_s, recent[last].time_s)
-    figures = (float(size * total), float(sd_t), float(share))
-    return Finding(first, second if rivalled else None, *times_s, *figures, window.consumer)
+    if best.pattern == "once" and best.at == 0 and (not long[0] or len(at) == WINDOW):  # the very first was misread
+        return replace(window.finding(best, None), pattern="sounding", onset_s=int(window.from_s[0]))
+    rivals = [fit for fit in others if fit.pattern != "sounding" and fit.size * best.size > 0]
+    return window.finding(best, next((fit.pattern for fit in rivals if fit.score > best.score - _RIVAL), None))
+
+
+def _review(window: _Window, lasting: Finding, felt: list[Finding], doubtful: bool) -> Finding | None:
+    """Takes it back, or names it more surely: a leak goes on in port, and a meter's error does not."""
+    weights = window.weights([finding for finding in felt if finding is not lasting])
+    onsets = window.time_s <= lasting.raised_s
+    best, other = sorted((window.fit(name, weights, onsets, lasting.tonnes) for name in LASTING), reverse=True)
+    least_t = max(_KEPT_SDS * best.sd_t, _KEPT_SHARE * window.metered_t[best.at :].sum())
+    if best.score == -inf or abs(best.tonnes) < least_t:
+        return replace(lasting, raised_s=window.recent[-1].time_s, undoes=lasting.raised_s, settles=lasting.raised_s)
+    if doubtful and best.score > max(0, other.score + _RIVAL):
+        return replace(window.finding(best, None), settles=lasting.raised_s)
+    return None
 
 
 def standing(found: list[Finding]) -> list[Finding]:
     undone = {finding.undoes for finding in found}
-    return [f for f in found if f.pattern != "sounding" and f.undoes is None and f.onset_s not in undone]
+    return [f for f in found if f.pattern != "sounding" and not (f.undoes or f.settles) and f.raised_s not in undone]
+
+
+def _still_felt(found: list[Finding], from_s: int) -> list[Finding]:
+    """Those that have a part in the gaps from then on."""
+    ended_s = {finding.undoes: -inf if finding.settles else finding.onset_s for finding in found}
+
+    def until_s(finding: Finding) -> float:
+        lasts = finding.pattern in LASTING and not finding.undoes
+        return ended_s.get(finding.raised_s, inf) if lasts else finding.onset_s
+
+    return [finding for finding in found if not finding.settles and until_s(finding) >= from_s]
+
+
+def _undone_by(finding: Finding, found: list[Finding]) -> Finding | None:
+    opposite = [earlier for earlier in standing(found) if earlier.tonnes * finding.tonnes < 0]
+    if finding.pattern in LASTING:
+        return next((f for f in opposite if f.pattern in LASTING and f.onset_s < finding.onset_s), None)
+    misread_s = finding.onset_s if finding.pattern == "sounding" else finding.since_s
+    return next((f for f in opposite if f.pattern not in LASTING and f.onset_s == misread_s), None)
 
 
 def reconcile(balances: list[Balance], found: list[Finding], first: int = 0) -> list[Finding]:
     """``found`` are the findings at the balances before ``first``. Each depends on no later balance."""
     found = list(found)
-    for last in range(first, len(balances)):
-        recent = balances[max(0, last + 1 - WINDOW) : last + 1]
-        if recent[-1].unchecked:
-            continue
-        lasting = [f for f in standing(found) if f.pattern in LASTING]
-        if finding := _look(recent, [f for f in found if f.onset_s >= recent[0].time_s or f in lasting]):
-            if finding.pattern in LASTING:
-                ended = [f for f in lasting if f.tonnes * finding.tonnes < 0 and f.onset_s < finding.onset_s]
-            else:
-                misread_s = finding.onset_s if finding.pattern == "sounding" else finding.since_s
-                once = (f for f in standing(found) if f.pattern not in LASTING and f.onset_s == misread_s)
-                ended = [f for f in once if f.tonnes * finding.tonnes < 0]
-            finding.undoes = ended[0].onset_s if ended else None
-            found.append(finding)
+    for last in (at for at in range(first, len(balances)) if not balances[at].unchecked):
+        window = _Window(balances[max(0, last + 1 - WINDOW) : last + 1])
+        felt = _still_felt(found, window.from_s[0])
+        if finding := _look(window, felt):
+            undone = _undone_by(finding, found)
+            finding.undoes = undone.raised_s if undone else None
+            if undone or finding.matters or finding.pattern not in LASTING:  # a slight error may yet grow
+                found.append(finding)
+                continue
+        settled = {finding.settles for finding in found}
+        for lasting in (f for f in standing(found) if f.pattern in LASTING and f.onset_s > window.from_s[0]):
+            doubtful = lasting.rival in LASTING and lasting.raised_s not in settled
+            found += filter(None, [_review(window, lasting, felt, doubtful)])
     return found

@@ -1,8 +1,9 @@
 """The tanks' books: from one sounding of a fuel to the next, deliveries less meters against what was found."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from math import hypot
+from math import hypot, sqrt
 
 from analytics.fuel.figures import add_up, burnt_t
 from analytics.fuel.ledger import Sums
@@ -10,19 +11,21 @@ from analytics.ship.entries import OF_TANKS, Entry
 from analytics.ship.fuels import RESIDUAL
 from analytics.ship.particulars import CONSUMERS, Fuel
 
+WINDOW = 90  # balances that are looked at together: a quarter of a year of daily soundings
 # Standard deviations. A ship's own record of soundings scales the first three.
-_SOUNDING_SHARE, _SOUNDING_T = 0.004, 0.5  # of what is in the tanks; and of tanks that are all but empty
+_SOUNDING_SHARE, _SOUNDING_T = 0.003, 0.05  # of full tanks; and the last figure that is written down
 _AT_SEA = 2.0  # times that, when the ship rolls and her trim is not read
 DELIVERY_SHARE = 0.003  # a barge's meter, and the density on its note
 METER_SHARE = 0.006  # a sound flow meter's lasting error, with its density's
 FROM_POWER_SHARE = 0.06  # a shop test is of a new engine, and a torque meter has its own error
-_UNCOVERED_SHARE = 0.5  # of the highest rate, for time that no meter covers
 _UNMETERED_T_PER_ROOT_DAY = 0.7  # how much a boiler's or a generator's day differs from the last
 _LEAST_COVER, _SHORT_S = 0.5, 86400  # with less of the main engine's time known, only a short balance says anything
 _TRANSFER_SDS = 4.0
 _HEATING_VALUE_SHARE = 0.07  # gas oil against heavy fuel
+_LIKELY_SLUDGE_PCT = 0.5  # between none and the 1 % that purifiers often take from residual fuel
 _WHOLE = 0.99
-_ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "moved_t", "from_power_t", "estimated_t")
+_ONE_TANK = 0.2  # of all of them
+_ADDING_UP = ("delivered_t", "debunkered_t", "sludge_t", "likely_sludge_t", "moved_t", "from_power_t", "estimated_t")
 
 SumsBetween = Callable[[int, int], Sums]
 
@@ -43,6 +46,7 @@ class Balance:
     debunkered_t: float = 0.0
     burnt_by_t: dict[str, float] = field(default_factory=dict)
     sludge_t: float = 0.0
+    likely_sludge_t: float = 0.0  # where the profile states none: it is in no book, and no alert is raised for it
     moved_t: float = 0.0  # booked to this fuel but taken from another, as at a changeover that nobody entered
     from_power_t: float = 0.0
     estimated_t: float = 0.0  # for time that a meter missed
@@ -92,13 +96,15 @@ def drawn_t(sums: Sums, stocks: set[str], fuel: Fuel) -> dict[str | None, dict[s
     return drawn
 
 
-def sludge_t(name: str, burnt: float, fuel: Fuel) -> float:
-    known = fuel.types.get(name)
-    return burnt * fuel.sludge_pct / 100 if known and known.counts_as in RESIDUAL else 0.0
+def sludge_t(name: str, burnt: float, fuel: Fuel, unstated_pct: float = 0.0) -> float:
+    known, pct = fuel.types.get(name), unstated_pct if fuel.sludge_pct is None else fuel.sludge_pct
+    return burnt * pct / 100 if known and known.counts_as in RESIDUAL else 0.0
 
 
-def sounding_sd_t(sounding: Entry, at_sea: bool) -> float:
-    return hypot(_SOUNDING_T, _SOUNDING_SHARE * (sounding.amount or 0)) * (_AT_SEA if at_sea else 1)
+def sounding_sd_t(sounded_t: float, fullest_t: float, at_sea: bool) -> float:
+    """Each tank in use adds an error of its own, so the whole grows with the root of how full the ship is."""
+    in_use_t = max(sounded_t, _ONE_TANK * fullest_t)
+    return hypot(_SOUNDING_T, _SOUNDING_SHARE * sqrt(in_use_t * fullest_t)) * (_AT_SEA if at_sea else 1)
 
 
 def between_soundings(first: Entry, moves: list[Entry], second: Entry, sds_t: list[float]) -> Balance:
@@ -121,7 +127,8 @@ def between_soundings(first: Entry, moves: list[Entry], second: Entry, sds_t: li
 def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool], fuel: Fuel) -> list[Balance]:
     """For the soundings whose times ``at_sea`` has, in order."""
     found: list[Balance] = []
-    last: dict[str, Entry] = {}
+    last: dict[str, tuple[Entry, float]] = {}  # with its standard deviation
+    lately_t: dict[str, deque[float]] = {}
     since: dict[str, list[Entry]] = {}
     highest_t_s: dict[str, float] = {}
     for entry in (entry for entry in entries if entry.kind in OF_TANKS):
@@ -130,12 +137,24 @@ def balances(entries: list[Entry], between: SumsBetween, at_sea: dict[int, bool]
         if entry.kind != "sounding":
             since[name].append(entry)
         elif entry.time_s in at_sea:
-            if before := last.get(name):
-                sds_t = [sounding_sd_t(sounding, at_sea[sounding.time_s]) for sounding in (before, entry)]
-                found.append(between_soundings(before, since[name], entry, sds_t))
+            lately_t.setdefault(name, deque(maxlen=WINDOW)).append(entry.amount or 0.0)
+            sd_t = sounding_sd_t(entry.amount or 0.0, max(lately_t[name]), at_sea[entry.time_s])
+            if name in last:
+                before, before_sd_t = last[name]
+                found.append(between_soundings(before, since[name], entry, [before_sd_t, sd_t]))
                 book(found[-1], between(before.time_s, entry.time_s), set(since), highest_t_s, fuel)
-            last[name], since[name] = entry, []
+            last[name], since[name] = (entry, sd_t), []
     return found
+
+
+def _uncovered_sd_t(sums: Sums, consumer: str, span_s: float, highest_t_s: float) -> float:
+    """An hour that is missed on a steady day is well known. One on a day of arrival is not, nor is half a day."""
+    covered_s = min(sums.get(f"{consumer}_s", 0), span_s)
+    if covered_s == span_s:
+        return 0.0
+    mean_kg_s, mean_square = (sums.get(f"{consumer}_{name}", 0) / (covered_s or 1) for name in ("kg", "kg2_s"))
+    spread_t_s = sqrt(max(0, mean_square - mean_kg_s**2)) / 1000
+    return min(highest_t_s, hypot(spread_t_s, highest_t_s * (1 - covered_s / span_s))) * (span_s - covered_s)
 
 
 def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, float], fuel: Fuel) -> None:
@@ -150,12 +169,12 @@ def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, 
         if consumer in own:
             balance.burnt_by_t[consumer] = own[consumer] * span_s / (covered_s or span_s)
         if consumer in highest_t_s:
-            share = _UNCOVERED_SHARE if covered_s > span_s / 2 else 1.0
-            doubts_t.append(share * highest_t_s[consumer] * (span_s - covered_s))
+            doubts_t.append(_uncovered_sd_t(sums, consumer, span_s, highest_t_s[consumer]))
         elif consumer in fuel.consumers and span_s and not covered_s:
             balance.unmetered.append(consumer)
             doubts_t.append(_UNMETERED_T_PER_ROOT_DAY * (span_s / 86400) ** 0.5)
     balance.sludge_t, balance.doubt_t = sludge_t(balance.fuel, balance.burnt_t, fuel), hypot(*doubts_t)
+    balance.likely_sludge_t = sludge_t(balance.fuel, balance.burnt_t, fuel, _LIKELY_SLUDGE_PCT) - balance.sludge_t
     balance.estimated_t = balance.burnt_t - sum(own.values())
     balance.from_power_t = own.get("me", 0) * sums.get("from_power_kg", 0) / (sums.get("me_kg") or 1)
     balance.own_meters = sums.get("own_meter_kg", 0) / 1000 > _WHOLE * sum(burnt_t(sums).values())
