@@ -70,12 +70,20 @@ def test_routes_status_and_metrics(tmp_path):
     assert_kept("status", key_paths(status(watch)) | set(re.findall(r"TYPE (\w+)", metrics(status(watch)))))
 
 
+def _signatures(name, offered):
+    if inspect.isclass(offered) and name.startswith("wakelog."):  # users get these from functions, and make none
+        yield name
+        for method, function in inspect.getmembers(offered, inspect.isfunction):
+            yield from () if method.startswith("_") else _signatures(f"{name}.{method}", function)
+    else:
+        yield from (f"{name} {at} {argument}" for at, argument in enumerate(inspect.signature(offered).parameters, 1))
+
+
 def test_every_package_lists_its_public_names():
     names = set()
     for root in map(import_module, ("daq", "analytics", "simulator", "wakelog")):
         inner = [found.name for found in pkgutil.walk_packages(root.__path__, f"{root.__name__}.") if found.ispkg]
         for package in (root, *map(import_module, inner)):
             for name in package.__all__:
-                arguments = enumerate(inspect.signature(getattr(package, name)).parameters, 1)
-                names |= {f"{package.__name__}.{name} {place} {argument}" for place, argument in arguments}
+                names |= set(_signatures(f"{package.__name__}.{name}", getattr(package, name)))
     assert_kept("python", names)

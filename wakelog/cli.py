@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from daq.errors import InputError
-from wakelog import commands, studies
+from wakelog import commands
 from wakelog.commands.context import Context, say
 
 _GLOBAL_OPTIONS = ("-c", "--config", "--data")
@@ -58,10 +58,6 @@ def build() -> typer.Typer:
     for module in pkgutil.iter_modules(commands.__path__):
         if register := getattr(import_module(f"wakelog.commands.{module.name}"), "register", None):
             register(app)
-    study = typer.Typer(no_args_is_help=True, help="Studies, as a printable report or as JSON.")
-    for module in pkgutil.iter_modules(studies.__path__):
-        study.command(module.name)(import_module(f"wakelog.studies.{module.name}").command)
-    app.add_typer(study, name="study")
     return app
 
 

@@ -1,9 +1,8 @@
 """What every command shares: the profile, the data folder, and how to speak to the user."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +11,9 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from daq.errors import InputError
-from daq.log.format import day_files
+from wakelog.folder import Folder, Progress
 
 if TYPE_CHECKING:
-    from analytics.results.store import Store
     from wakelog.profile import Profile
     from wakelog.shore.fleet import Fleet
     from wakelog.shore.settings import Office
@@ -35,28 +33,14 @@ class TableFormat(StrEnum):
 AsTable = Annotated[TableFormat | None, typer.Option("--format", help="By default the output file's, else csv.")]
 
 
-@dataclass
-class Context:
-    given_profile: Path | None
-    given_data: Path | None
+class Context(Folder):
+    """The data folder as the command line names it. It may be an office's."""
 
-    @property
-    def data(self) -> Path:
-        return self.given_data or Path("data")
+    def say(self, message: str) -> None:
+        say(message)
 
-    @cached_property
-    def profile_path(self) -> Path | None:
-        """With no -c, the folder's own: a forgotten option must not recompute a ship's results without it."""
-        noted = self.data / "run" / "profile"
-        usual = [self.data / "profile.toml", *([Path(noted.read_text())] if noted.exists() else [])]
-        return self.given_profile or next((path for path in usual if path.exists()), None)
-
-    @cached_property
-    def profile(self) -> "Profile":
-        from daq.toml import load
-        from wakelog.profile import UNNAMED, Profile
-
-        return load(self.profile_path, Profile) if self.profile_path else Profile.model_validate(UNNAMED)
+    def progress(self) -> AbstractContextManager[Progress]:
+        return progress_bar()
 
     def needed_profile(self) -> "Profile":
         if self.profile_path is None:
@@ -127,20 +111,6 @@ class Context:
                 say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
         return Context(None, folder)
 
-    @contextmanager
-    def results(self, needs_log: bool = True) -> Iterator["Store"]:
-        """The derived results, brought up to date first."""
-        from analytics.results.store import Store
-        from analytics.results.update import analyse
-
-        profile = self.profile
-        if needs_log and not day_files(self.data / "log"):
-            raise InputError(f"{self.data}: holds no log. Run acquire, replay or import first, or give --data.")
-        with progress_bar() as show:
-            analyse(self.data, profile, lambda share: show("Analysing", share))
-        with closing(Store(self.data)) as store:
-            yield store
-
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
@@ -152,16 +122,16 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
+def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere a line now and then, and only if the job is long."""
     import time
 
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.markup import escape
-        from rich.progress import Progress
+        from rich.progress import Progress as Bar
 
-        with Progress(console=Console(stderr=True), transient=True) as bar:
+        with Bar(console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("Working", total=1)
             yield lambda what, share: bar.update(task, description=escape(what), completed=share)
         return

@@ -13,6 +13,7 @@ from daq.log.format import day_files
 from daq.timebase import is_simulated
 from wakelog.commands.context import AsTable, Context, Output, TableFormat, deliver, format_of, say
 from wakelog.commands.publish import hand_over
+from wakelog.studies import Findings
 from wakelog.typed import moment_s
 
 if TYPE_CHECKING:
@@ -126,8 +127,7 @@ def analyse(
 
     # A tank test is not simulated because the data folder happens to be.
     hand_over(
-        figures,
-        document,
+        Findings(figures, document),
         format_of(form, output, ResultFormat.html) == "json",
         output,
         source == "log" and is_simulated(context.data),

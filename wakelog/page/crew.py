@@ -1,6 +1,5 @@
 """The crew's views and forms."""
 
-import pkgutil
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -33,7 +32,6 @@ _VIEWS = {"/": "Now"} | {
     f"/{name.lower()}": name for name in ("Voyages", "Alerts", "Performance", "Instruments", "Logbook")
 }
 _ON_A_PAGE = 30
-_STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 
 
 def _unit(name: str) -> str:
@@ -157,7 +155,7 @@ class Crew:
         with self.api.store() as store:
             saving = charts.one_knot_less(store, watch.profile)
         found = []
-        for name in _STUDIES:
+        for name in studies.NAMES:
             path, job = watch.data / "reports" / f"study-{name}.json", ("study", name, "--format", "page")
             study = {"name": name, "running": job in jobs.waiting, "failure": jobs.failures.get(job)}
             answer = (read_json(path) or {}).get("answer")
@@ -176,7 +174,7 @@ class Crew:
 
     async def run_study(self, request: Request) -> Response:
         await self._changes.form(request)
-        if request.path_params["name"] not in _STUDIES:
+        if request.path_params["name"] not in studies.NAMES:
             raise HTTPException(404)
         self._watch.jobs.ask("study", request.path_params["name"], "--format", "page")
         return RedirectResponse("/performance#studies", 303)

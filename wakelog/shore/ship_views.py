@@ -1,7 +1,6 @@
 """One ship's views. Her limits, reports and studies come from the code that runs on board, in a process of its own."""
 
 import atexit
-import pkgutil
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -38,7 +37,6 @@ from wakelog.typed import moment_s, period_s
 if TYPE_CHECKING:
     from wakelog.watch import Watch
 
-_STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 _AT_ONCE = 3  # analyses and downloads; each is a process of some 200 MB
 _MOST_WAITING_STUDIES = 50
 _ANALYSIS_LIMIT_S = 1800
@@ -183,7 +181,7 @@ class ShipViews:
 
     def studies(self, visit: Visit) -> Response:
         found = []
-        for name in _STUDIES:
+        for name in studies.NAMES:
             path, job = (
                 ship_folder(self._data, visit.imo) / "reports" / f"study-{name}.json",
                 self._job(visit.imo, name),
@@ -195,7 +193,7 @@ class ShipViews:
 
     def run_study(self, visit: Visit) -> Response:
         name = visit.request.path_params["name"]
-        if name not in _STUDIES:
+        if name not in studies.NAMES:
             raise HTTPException(404)
         if len(self._queue.waiting) >= _MOST_WAITING_STUDIES:
             raise HTTPException(429, f"{_MOST_WAITING_STUDIES} studies are waiting already.")

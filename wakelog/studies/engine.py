@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.errors import InputError
-from wakelog.commands.context import Context, From, Output, To
-from wakelog.commands.publish import Format, publish
+from wakelog.commands.context import From, To
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 if TYPE_CHECKING:
@@ -16,37 +17,33 @@ BaselineFrom = Annotated[str | None, typer.Option(metavar="TIME", help="Compare 
 BaselineTo = Annotated[str | None, typer.Option(metavar="TIME", help="Compare with the running up to this time.")]
 
 
-def command(
-    ctx: typer.Context,
+def study(
+    folder: Folder,
     start: From = None,
     end: To = None,
     baseline_from: BaselineFrom = None,
     baseline_to: BaselineTo = None,
-    form: Format = None,
-    output: Output = None,
-) -> None:
+) -> Findings:
     """The main engine: operating profile, sensor quality, energy and exergy, and what to look at first."""
     from analytics.results import queries
-    from analytics.ship.entries import standing_entries
-    from analytics.studies.engine.study import study
+    from analytics.studies.engine.study import study as engine_study
 
-    context: Context = ctx.obj
     period = period_s(start, end)
     try:
         earlier = period_s(baseline_from, baseline_to) if baseline_from or baseline_to else None
     except InputError as error:
         raise InputError(str(error).replace("--", "--baseline-")) from None
-    with context.results() as store:
-        rows = queries.rows(context.data, store, *period)
-        baseline_rows = queries.rows(context.data, store, *earlier) if earlier else None
+    with folder.results() as store:
+        rows = queries.rows(folder.data, store, *period)
+        baseline_rows = queries.rows(folder.data, store, *earlier) if earlier else None
         departures_s = queries.departures_s(store)
     if rows.empty:
-        raise InputError(f"{context.data}: the log has no rows in that period. Widen --from and --to.")
-    found = study(rows, context.profile, standing_entries(context.data), departures_s, baseline_rows)
+        raise InputError(f"{folder.data}: the log has no rows in that period. Widen --from and --to.")
+    found = engine_study(rows, folder.profile, folder.entries(), departures_s, baseline_rows)
 
     def document() -> "Document":
         from wakelog.documents.engine import engine_document
 
         return engine_document(found)
 
-    publish(context, "engine", found.figures, document, form, output)
+    return Findings(found.figures, document)

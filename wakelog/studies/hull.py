@@ -8,8 +8,9 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import day_files
-from wakelog.commands.context import Context, From, Output, To, say
-from wakelog.commands.publish import Format, publish
+from wakelog.commands.context import From, To
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ Retrofit = Annotated[float | None, typer.Option(metavar="MONEY", help="Instead o
 Price = Annotated[float | None, typer.Option(metavar="MONEY", help="For a tonne, instead of fuel.price_per_t.")]
 
 
-def command(
-    ctx: typer.Context,
+def study(
+    folder: Folder,
     start: From = None,
     end: To = None,
     sister: Sister = None,
@@ -34,26 +35,23 @@ def command(
     cleaning_cost: Cleaning = None,
     retrofit_cost: Retrofit = None,
     fuel_price: Price = None,
-    form: Format = None,
-    output: Output = None,
-) -> None:
+) -> Findings:
     """Hull and propeller: is it time to clean, and did the retrofit pay?"""
-    from analytics.studies.hull.study import study
+    from analytics.studies.hull.study import study as hull_study
 
-    context: Context = ctx.obj
     span_s, periods_s = period_s(start, end), _two_periods(period) if period else None
     given = {"cleaning_cost": cleaning_cost, "retrofit_cost": retrofit_cost, "fuel_price": fuel_price}
     money = {name: amount for name, amount in given.items() if amount is not None}
     for name, amount in money.items():
         if not (isfinite(amount) and amount > 0):
             raise InputError(f"--{name.replace('_', '-')} must be a number above 0.")
-    if sister and sister.resolve() == context.data.resolve():
+    if sister and Path(sister).resolve() == folder.data.resolve():
         raise InputError("--sister names this ship's own folder. Give another ship's, or compare with --period.")
 
-    ship = _load(context, span_s, money)
-    other = _load(_sister_context(sister, context), span_s, money) if sister else None
-    figures = study(ship, other, periods_s)
-    if context.profile_path is None:
+    ship = _load(folder, span_s, money)
+    other = _load(_sister(Path(sister), folder), span_s, money) if sister else None
+    figures = hull_study(ship, other, periods_s)
+    if folder.profile_path is None:
         figures["lacking"].append("A profile (-c) would add money, reference curves, a wind correction and the design.")
 
     def document() -> "Document":
@@ -61,7 +59,7 @@ def command(
 
         return hull_document(figures, ship)
 
-    publish(context, "hull", figures, document, form, output)
+    return Findings(figures, document)
 
 
 def _two_periods(texts: list[str]) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -80,27 +78,26 @@ def _two_periods(texts: list[str]) -> tuple[tuple[float, float], tuple[float, fl
     return spans[0], spans[1]
 
 
-def _sister_context(folder: Path, own: Context) -> Context:
+def _sister(data: Path, own: Folder) -> Folder:
     """A sister with no profile of her own has this ship's particulars."""
-    context = Context(None, folder)
-    if context.profile_path is None:
-        named = own.profile.ship.model_copy(update={"name": folder.resolve().name})
-        context.profile = own.profile.model_copy(update={"ship": named})
-    return context
+    folder = type(own)(None, data)
+    if folder.profile_path is None:
+        named = own.profile.ship.model_copy(update={"name": data.resolve().name})
+        folder.profile = own.profile.model_copy(update={"ship": named})
+    return folder
 
 
-def _load(context: Context, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
+def _load(folder: Folder, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
     from analytics.history.read import read_rows
-    from analytics.ship.entries import standing_entries
     from analytics.studies.hull.record import make_record
     from analytics.studies.hull.study import prepare
 
-    profile, log = context.profile, context.data / "log"
+    profile, log = folder.profile, folder.data / "log"
     if not day_files(log):
-        raise InputError(f"{context.data}: holds no log. Run acquire, replay or import first, or give another folder.")
-    rows = read_rows(context.data, *span_s, complain=say)
+        raise InputError(f"{folder.data}: holds no log. Run acquire, replay or import first, or give another folder.")
+    rows = read_rows(folder.data, *span_s, complain=folder.say)
     if rows.empty:
-        raise InputError(f"{context.data}: has no rows in that period. Widen --from and --to.")
+        raise InputError(f"{folder.data}: has no rows in that period. Widen --from and --to.")
     hull = profile.hull.model_copy(update={name: amount for name, amount in money.items() if name != "fuel_price"})
     fuel = profile.fuel.model_copy(update={"price_per_t": money.get("fuel_price", profile.fuel.price_per_t)})
-    return prepare(make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, standing_entries(context.data)))
+    return prepare(make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, folder.entries()))
