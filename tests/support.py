@@ -22,6 +22,7 @@ from simulator.fleet import SHIPS
 from simulator.history import write_history
 from simulator.profile import particulars
 from simulator.world import simulate
+from tests import forked
 from wakelog.profile import Profile
 
 ROOT = Path(__file__).parent.parent
@@ -53,9 +54,7 @@ def listening(port):
 
 
 def wakelog(*arguments, status=0):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=600
-    )
+    done = forked.run([str(argument) for argument in arguments])
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
