@@ -16,7 +16,7 @@ often than receivers lie. The first leg may be the false one, though, so a rival
 That last wait is at most a day, or a week if the log contradicts the rival.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 from math import cos, hypot, isfinite, radians, sin
 from typing import Any, NamedTuple
@@ -26,8 +26,10 @@ from daq.geo import rhumb
 FALSE_FIX = "false_fix"  # the flag of a row in which fixes were left out
 ESTIMATED_DISTANCE = "estimated:distance_nm"  # and of one whose miles are the speed log's
 
-_SCATTER_NM = 0.5  # two antennas on the longest ship, and a poor fix
-_FASTEST_KN = 60.0
+SCATTER_NM = 0.5  # two antennas on the longest ship, and a poor fix
+FASTEST_KN = 60.0
+AGREE_KN, APART_KN = 4.0, 8.0  # between speed over ground and through the water
+STANDING_KN = 1.0
 _CURRENT_KN = 5.0  # stronger streams are met only in narrows, and not for long
 _LOG_ERROR = 0.1
 _COMPARE_S = 60.0  # closer fixes say more of their scatter than of the ship's way
@@ -55,9 +57,9 @@ class Fix(NamedTuple):
     run: Run = Run()
 
 
-def is_placeholder(lat_deg: float, lon_deg: float) -> bool:
-    """0 N 0 E, to within ten metres: what a device sends when it has no position."""
-    return abs(lat_deg) < 1e-4 and abs(lon_deg) < 1e-4
+def is_placeholder(lat_deg: Any, lon_deg: Any) -> Any:
+    """0 N 0 E, to within ten metres: what a device sends when it has no position. Numbers, or arrays of them."""
+    return (abs(lat_deg) < 1e-4) & (abs(lon_deg) < 1e-4)
 
 
 def reckon(run: Run, span_s: float, stw_kn: float, heading_deg: float | None) -> Run:
@@ -91,7 +93,7 @@ def beyond_reach_nm(last: Fix, fix: Fix, by_log: bool = True, by_gyro: bool = Tr
     """
     made_nm, off_nm, run = _between(last, fix)
     unlogged_s = max(0.0, fix.time_s - last.time_s - run.logged_s * by_log) + lag_s
-    reach_nm = _SCATTER_NM + _FASTEST_KN * unlogged_s / 3600
+    reach_nm = SCATTER_NM + FASTEST_KN * unlogged_s / 3600
     if by_log:
         # Standing still is always within reach: a gateway that stalls delivers old fixes late.
         made_nm = min(made_nm, off_nm - run.no_gyro_nm if by_gyro else made_nm - run.log_nm)
@@ -169,7 +171,7 @@ class Track:
 
     def _runs_on(self, rival: Leg, fix: Fix, last_good: Fix) -> bool:
         step_nm, span_s = _between(rival.last, fix)[0], min(fix.time_s - rival.last.time_s, _LOGGER_OFF_S)
-        within = step_nm <= _SCATTER_NM + _FASTEST_KN * (span_s + self._lag_s) / 3600
+        within = step_nm <= SCATTER_NM + FASTEST_KN * (span_s + self._lag_s) / 3600
         return within and step_nm <= _between(last_good, fix)[0]
 
     @staticmethod
@@ -197,13 +199,16 @@ class Track:
         self.good, self.rival = (saved and leg(saved) for saved in state)
 
 
-def false_fixes(records: Iterable[tuple[float, float, float, float, float]]) -> list[bool]:
+def false_fixes(records: Iterable[Sequence[float]], lag_s: float = 0.0, before: Fix | None = None) -> list[bool]:
     """For each record, in time order, whether its position is false.
 
     A record is (time_s, lat_deg, lon_deg, stw_kn, heading_deg), with NaN for what is missing. The speed and the
-    heading stand for the time since the record before, if that is ten minutes or less.
+    heading stand for the time since the record before, if that is ten minutes or less. ``lag_s`` is the doubt in
+    the times, and ``before`` the last good fix of earlier records.
     """
-    track, run, last_s, span_s = Track(), Run(), None, 0.0
+    track, run, last_s, span_s = Track(lag_s), Run(), None, 0.0
+    if before:
+        track.good = Leg(before, before, before.time_s - _PROOF_S, moved=True)
     verdicts = []
     for time_s, lat_deg, lon_deg, stw_kn, heading_deg in records:
         usual_s, span_s, last_s = span_s, 0.0 if last_s is None else time_s - last_s, time_s

@@ -13,7 +13,7 @@ class Alert:
     since_s: int
     kind: str
     link: str
-    pattern: str  # step, brief, drift, weather, silent or component
+    pattern: str  # step, brief, drift, weather, silent, false_fix or component
     causes: list[str]  # likeliest first
     message: str
     figures: dict[str, Any] = field(default_factory=dict)

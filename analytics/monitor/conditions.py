@@ -32,6 +32,8 @@ def silent_sensors(batch: Batch, at: int, open_alerts: dict[str, Alert]) -> list
     hours, changed = batch.hours[batch.span(at)], []
     for name, (cause, link, kind) in _SENSORS.items():
         heard = [bool(features & bits([name])) for features in known]
+        if name == "sog" and name not in open_alerts and hours["false_fix"][-2:].any():
+            continue  # spoofing has its own notice
         if name in open_alerts and all(heard[2:]):
             changed.append(open_alerts.pop(name))
             changed[-1].close(batch.time_s[at], "back to normal")

@@ -16,7 +16,7 @@ from daq.units import KNOT_MS
 FEATURES = (
     "time_s lat_deg lon_deg hours imported speed_kn heating fuel curve_fuel power rpm stw sog draft trim_m "
     "advance slow_advance generator generator_kw engines pitch mode fins head side following head_sea sea waves "
-    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c"
+    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c false_fix"
 ).split()
 TABLE = np.dtype([(name, float) for name in FEATURES])
 Features = tuple[np.ndarray, np.ndarray]  # a TABLE with one record for each row, and which rows are steady running
@@ -152,6 +152,7 @@ def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Fea
         "speed_kn": speed_kn,
         "stw": log_above(stw_kn, 1),
         "sog": log_above(sog_kn, 1),
+        "false_fix": flagged(rows, "false_fix").astype(float),
     }
     found |= _machinery(rows, ship, entries) | _weather(rows, np.maximum(speed_kn, _SLOWEST_KN) * KNOT_MS) | _hull(rows)
     steady = _steady(rows, found)

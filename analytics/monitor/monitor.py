@@ -13,6 +13,7 @@ from analytics.monitor.alerts import Alert
 from analytics.monitor.chain import HEEDED, Chain, Told
 from analytics.monitor.components.readings import Readings
 from analytics.monitor.components.watch import EngineWatch
+from analytics.monitor.false_fixes import FixWatch
 from analytics.monitor.features import Features
 from analytics.monitor.kinds import LINKS
 from analytics.monitor.link import Output
@@ -28,6 +29,7 @@ class Monitor:
     def __init__(self, ship: Particulars, state: dict[str, Any] | None = None, told: Sequence[Told] = ()) -> None:
         self._ship, self._told, self.output = ship, told, Output()
         self._engine = EngineWatch(ship, self.output.alerts, state and state["engine"])
+        self._fixes = FixWatch(self.output.alerts, state and state["fixes"])
         saved = state["chains"] if state else {_MAIN: None}
         self._chains = {name: self._chain(name, memory) for name, memory in saved.items()}
 
@@ -45,12 +47,14 @@ class Monitor:
             self._engine.inform(alert)
 
     def state(self) -> dict[str, Any]:
-        return {"chains": {name: chain.state() for name, chain in self._chains.items()}, "engine": self._engine.state()}
+        chains = {name: chain.state() for name, chain in self._chains.items()}
+        return {"chains": chains, "engine": self._engine.state(), "fixes": self._fixes.state()}
 
     def open_alerts(self) -> list[Alert]:
         return [
             *(alert for chain in self._chains.values() for alert in chain.open_alerts()),
             *self._engine.open_alerts(),
+            *self._fixes.open_alerts(),
         ]
 
     def status(self) -> dict[str, dict[str, Any]]:
@@ -66,6 +70,7 @@ class Monitor:
         machines: dict[str, Features] | None = None,
     ) -> None:
         """``entries`` are those that fall within these rows' time. ``engine`` and ``machines`` hold the same rows."""
+        self._fixes.push(table)
         if engine:
             self._engine.feed(engine, steady)
         machines = {_MAIN: (table, steady)} | (machines or {})

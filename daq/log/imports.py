@@ -35,7 +35,7 @@ class Tail(BaseModel):
     clock_last_s: float
     shift_s: float
     reach_s: float
-    counts: dict[str, tuple[float, float]]
+    counts: dict[str, tuple[float, float]]  # time and value of each totaliser's last step, and of the last good fix
 
 
 class Entry(BaseModel):

@@ -8,7 +8,18 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from daq.fixes import ESTIMATED_DISTANCE, FALSE_FIX, Fix, Run, Track, is_placeholder, reckon
+from daq.fixes import (
+    AGREE_KN,
+    APART_KN,
+    ESTIMATED_DISTANCE,
+    FALSE_FIX,
+    STANDING_KN,
+    Fix,
+    Run,
+    Track,
+    is_placeholder,
+    reckon,
+)
 from daq.nmea.sentences import STAMP, VARIATION
 from daq.rows.derived import AT_REST_KN, OF_A_RECEIVER
 from daq.rows.feed import Feed, Origin
@@ -19,9 +30,7 @@ log = logging.getLogger(__name__)
 
 _TOLD_BY_IT = OF_A_RECEIVER | {STAMP, VARIATION}
 _GLITCH_S = 10.0  # false fixes that end sooner are dropped without a word
-_AGREE_KN, _APART_KN = 4.0, 8.0  # between speed over ground and through the water
 _ABRUPT_S = 15.0  # no ship goes from the one to the other in this time, and no current
-_STANDING_KN = 1.0
 _STUCK_S = 60.0  # a working log's last digit changes sooner
 _UNDER_POWER_RPM = 20.0
 
@@ -81,12 +90,12 @@ class Receivers:
         stw_kn = self._signals.fresh("stw_kn", now_s)
         if stw_kn is None:
             receiver.speed_false = False
-        elif (apart_kn := abs(sog_kn - abs(stw_kn))) <= _AGREE_KN:
+        elif (apart_kn := abs(sog_kn - abs(stw_kn))) <= AGREE_KN:
             receiver.agreed, receiver.speed_false = (now_s, sog_kn), False
-        elif apart_kn > _APART_KN:
+        elif apart_kn > APART_KN:
             at_s, agreed_kn = receiver.agreed
-            leapt = now_s - at_s <= _ABRUPT_S and abs(sog_kn - agreed_kn) > _APART_KN - _AGREE_KN
-            receiver.speed_false |= leapt or (sog_kn < _STANDING_KN and self._log_is_lively(now_s))
+            leapt = now_s - at_s <= _ABRUPT_S and abs(sog_kn - agreed_kn) > APART_KN - AGREE_KN
+            receiver.speed_false |= leapt or (sog_kn < STANDING_KN and self._log_is_lively(now_s))
 
     def _log_is_lively(self, now_s: float) -> bool:
         feed = self._signals.by_name["stw_kn"].feed
@@ -114,7 +123,7 @@ class Receivers:
         fresh = self._signals.fresh
         span_s, self._run_to_s = now_s - self._run_to_s, now_s
         if (
-            abs(stw_kn) < _STANDING_KN
+            abs(stw_kn) < STANDING_KN
             and self._signals.under_way
             and (fresh("shaft_rpm", now_s) or 0) > _UNDER_POWER_RPM
         ):
@@ -124,7 +133,7 @@ class Receivers:
         if (sog_kn := fresh("sog_kn", now_s)) is not None:
             self._stream_kn = stw_kn if sog_kn < AT_REST_KN else None
         elif self._lost and not any(r.track.good and r.track.good.fits_log is False for r in self._by_origin.values()):
-            moored = self._stream_kn is not None and abs(stw_kn - self._stream_kn) < _STANDING_KN
+            moored = self._stream_kn is not None and abs(stw_kn - self._stream_kn) < STANDING_KN
             self._distance.fresh_s = feed.fresh_s
             self._distance.take(now_s, 0.0 if moored or abs(stw_kn) < AT_REST_KN else abs(stw_kn))
             self.flags.add(ESTIMATED_DISTANCE)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from daq.channels import Channel, lookup, part_sign
+from daq.fixes import ESTIMATED_DISTANCE, FALSE_FIX
 from daq.log.format import COVERED, REPORTED_FLAGS
 from daq.tables.derived import add_derived
 
 _FINE_S = 3600  # a longer record's speed or power says little of any five minutes within it
 _LEAST_COVER = 0.5  # of a row, for other rows' means to speak for it
+_OF_THE_GPS = ("lat_deg", "lon_deg", "sog_kn", "cog_deg", "distance_nm")
 _SLOW = tuple("draft_ cargo_ displacement_ laden true_wind_ wave_ swell_ current_ sea_ air_ humidity_ fuel_".split())
 Own = dict[str, Channel]
 
@@ -118,6 +120,8 @@ def join(rows: pd.DataFrame, new: pd.DataFrame, own: Own) -> Joined:
         had, values, averaging = values_of(grid, name), values_of(new, name), lookup(name, own).averaging
         paired, lacks = values[pairs.record], np.isnan(had)
         alike = ~lacks
+        if name in _OF_THE_GPS:  # what was ruled out must not come back from another system on the same receiver
+            lacks &= ~_has_flag(grid, FALSE_FIX)
         if averaging == "amount":
             seconds = pairs.total(covered_of(new, name)[pairs.record] * pairs.share)
             given = np.where(seconds > 0, pairs.total(_shares(pairs, values, had, lacks[pairs.row])), np.nan)
@@ -150,6 +154,8 @@ def join(rows: pd.DataFrame, new: pd.DataFrame, own: Own) -> Joined:
     told = same & _has_flag(new, *REPORTED_FLAGS)[pairs.record]
     for row, text in zip(pairs.row[told], new["flags"].to_numpy()[pairs.record[told]], strict=True):
         flags[row] += "".join(f" {word}" for word in text.split() if word.startswith(REPORTED_FLAGS))
+    for flag in (ESTIMATED_DISTANCE, FALSE_FIX) if "distance_nm" in found else ():
+        flags[~np.isnan(found["distance_nm"]) & (pairs.total(_has_flag(new, flag)[pairs.record]) > 0)] += f" {flag}"
     gained = pd.DataFrame({"start_s": grid["start_s"], "duration_s": grid["duration_s"], **found})
     is_new = grid["is_new"].to_numpy(bool)
     flags[is_new & (pairs.total(is_gap) > 0)] = "gap"

@@ -52,7 +52,7 @@ class Origin:
     unit: str
 
 
-def _miles(lat1: np.ndarray, lon1: np.ndarray, lat2: np.ndarray, lon2: np.ndarray) -> np.ndarray:
+def miles_apart(lat1: np.ndarray, lon1: np.ndarray, lat2: np.ndarray, lon2: np.ndarray) -> np.ndarray:
     east = ((lon2 - lon1 + 180) % 360 - 180) * np.cos(np.radians(lat1 + lat2) / 2)
     return 60 * np.hypot(lat2 - lat1, east)
 
@@ -140,7 +140,7 @@ def _check_speeds(c: _Checks, ship: Ship | None) -> np.ndarray:
     """Returns the speed between each row's fix and the one before."""
     lat, lon, start_s = c["lat_deg"], c["lon_deg"], c["start_s"]
     follows = np.r_[False, start_s[1:] == (start_s + c["duration_s"])[:-1]]
-    miles = np.where(follows, np.r_[np.nan, _miles(lat[:-1], lon[:-1], lat[1:], lon[1:])], np.nan)
+    miles = np.where(follows, np.r_[np.nan, miles_apart(lat[:-1], lon[:-1], lat[1:], lon[1:])], np.nan)
     by_fixes_kn = np.where(miles / c.hours > _MOVING_KN, miles / c.hours, np.nan)
     # Between reports a ship rounds capes and calls at ports, so there only an even ratio counts.
     coarse = bool(np.median(c.hours) > 1)
@@ -168,7 +168,7 @@ def check_same_ship(path: str, rows: pd.DataFrame, new: pd.DataFrame, joined: Jo
     """Two sources for one time must be at one place, and speed up and slow down together."""
     lat, lon = joined.both.get("lat_deg"), joined.both.get("lon_deg")
     if lat and lon and len(lat[0]) == len(lon[0]) and "lat_deg" not in trusted:
-        apart_nm = np.median(_miles(lat[0], lon[0], lat[1], lon[1]))
+        apart_nm = np.median(miles_apart(lat[0], lon[0], lat[1], lon[1]))
         if apart_nm > _ANOTHER_SHIP_NM:
             raise InputError(
                 f"{path}: its positions are {apart_nm:,.0f} nm from those of the other rows for the same times. "

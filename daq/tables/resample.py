@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from daq.channels import lookup, part_sign
+from daq.fixes import ESTIMATED_DISTANCE, FALSE_FIX
 from daq.log.format import COVERED, REPORTED_FLAGS
 from daq.log.reader import no_rows
 from daq.tables.derived import add_derived
@@ -18,7 +19,7 @@ from daq.totaliser import Totaliser
 from daq.units import volume_correction
 
 _HOUR_S = 3600
-_KEPT_FLAGS = ("spread:", "reset:", "catchup:", *REPORTED_FLAGS)
+_KEPT_FLAGS = ("spread:", "reset:", "catchup:", FALSE_FIX, ESTIMATED_DISTANCE, *REPORTED_FLAGS)
 _OF_STEAMING = ("sog_kn", "stw_kn", "shaft_rpm", "engine_rpm", "shaft_power_kw", "engine_power_kw")
 _ALL_STEAMING = 0.95  # a day is an hour shorter when the ship's clock is set on
 _IDLE_S = 600.0  # a totaliser that stands still for longer really shows no flow
@@ -173,6 +174,20 @@ def _mean_power_kw(records: Records, name: str, stamp_ends: bool) -> np.ndarray:
     return np.where(impossible, np.nan, power_kw)
 
 
+def _miles_by_log(
+    frame: pd.DataFrame, rows: pd.DataFrame, flags: np.ndarray, false: np.ndarray, edges_s: np.ndarray
+) -> None:
+    """The table's own miles are the receiver's, so in the ``false`` rows they give way."""
+    duration_s = frame["duration_s"].to_numpy()
+    way = _running(frame, frame["way_kn"].to_numpy() * duration_s / _HOUR_S, duration_s)
+    seconds = way.within(edges_s, way.seconds)
+    for name, values in (("distance_nm", way.within(edges_s, way.amount)), (COVERED + "distance_nm", seconds)):
+        rows.loc[false, name] = np.where(seconds > 1e-3, values, np.nan)[false]
+    if "stw_kn" in rows:
+        flags[false & rows["stw_kn"].notna().to_numpy()] += f" {ESTIMATED_DISTANCE}"
+    flags[false] += f" {FALSE_FIX}"
+
+
 def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | None, counts: Counts) -> pd.DataFrame:
     """As the log's reader gives them. ``from_s`` and ``counts`` continue an earlier table, and ``counts`` is brought
     up to date for the next."""
@@ -265,6 +280,8 @@ def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | No
     flags = np.where(gap, "gap", "").astype(object)
     for name, where in caught_up.items():
         flags[where] += f" catchup:{name}"
+    if FALSE_FIX in frame:
+        _miles_by_log(frame, rows, flags, mean(frame[FALSE_FIX].to_numpy(float)) > 1e-6, open_edges_s)
     if "flags" in frame:  # of wakelog's own rows
         same = frame.set_index(["start_s", "duration_s"])["flags"].dropna().astype(str)
         kept = same.map(
@@ -277,6 +294,5 @@ def to_rows(records: Records, settings: TimeMap, period_s: int, from_s: int | No
         )
         flags += kept.fillna("").to_numpy(object)
     rows["flags"] = flags
-    return (
-        rows[rows[list(out)].notna().any(axis=1)].dropna(axis=1, how="all").reset_index(drop=True) if out else no_rows()
-    )
+    told = rows[list(out)].notna().any(axis=1) | (FALSE_FIX in frame and rows["flags"].str.contains(FALSE_FIX))
+    return rows[told].dropna(axis=1, how="all").reset_index(drop=True) if out else no_rows()

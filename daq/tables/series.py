@@ -7,6 +7,7 @@ import pandas as pd
 
 from daq.clock import DAY_S
 from daq.log.imports import Tail
+from daq.tables.false_fixes import drop_false_fixes
 from daq.tables.mapping import Layout, TimeMap
 from daq.tables.reading import Source
 from daq.tables.records import Records, drop_frozen
@@ -130,6 +131,7 @@ def _rows(
     first, last = records.frame.iloc[0], records.frame.iloc[-1]
     drop_frozen(records)
     counts = dict(previous.counts) if previous else {}
+    drop_false_fixes(records, counts)
     rows = to_rows(records, settings, period_s, previous.end_s if previous else None, counts)
     if settings.marks == "end" and not previous and len(rows) > 1 and _closes_nothing(records, rows):
         rows = rows.iloc[1:].reset_index(drop=True)
