@@ -47,9 +47,12 @@ class Watchdog:
                 notify.sendto(message, socket.MSG_DONTWAIT, address)
 
 
+def command_line(*arguments: object) -> list[str]:
+    return [sys.executable, "-P", "-m", "wakelog", *map(str, arguments)]
+
+
 def spawn(*arguments: object, **options: Any) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-P", "-m", "wakelog", *map(str, arguments)]
-    return subprocess.Popen(command, env=os.environ | {"WAKELOG_END_WITH_PARENT": "1"}, **options)
+    return subprocess.Popen(command_line(*arguments), env=os.environ | {"WAKELOG_END_WITH_PARENT": "1"}, **options)
 
 
 @contextmanager

@@ -59,7 +59,7 @@ def _speed_leapt(sog_kn: np.ndarray, stw_kn: np.ndarray) -> np.ndarray:
         # One record between may be a mean of the true speed and the false.
         if len(apart) and apart[0] <= at + 2 and abs(stw_kn[apart[0]] - stw_kn[at]) < AGREE_KN:
             logged_kn = stw_kn[apart]
-            works = np.median(logged_kn) > STANDING_KN and (len(apart) == 1 or np.ptp(logged_kn) > 0)
+            works = np.median(logged_kn) > STANDING_KN and np.ptp(stw_kn[[at, *apart]]) > 0
             false[at + 1 : apart[-1] + 1] = works
     return false
 

@@ -26,12 +26,12 @@ def spoofed(kind, step_s=60):
     ]
 
 
-def imported(data, records, name="a.csv", without=()):
+def imported(data, records, name="a.csv", *options, without=()):
     data.mkdir(exist_ok=True)
     names = [key for key in records[0] if key not in without]
     lines = [",".join(names), *(",".join(str(one[key]) for key in names) for one in records)]
     (data / name).write_text("\n".join(lines))
-    return run(data, "import", data / name)
+    return run(data, "import", data / name, *options)
 
 
 @pytest.mark.parametrize("kind, step_s", [*((kind, 60) for kind in SPOOFS), ("racing", 300), ("standing", 3600)])
@@ -71,14 +71,17 @@ ODD_BUT_TRUE = {
     "rounded": lambda n, one: {"lat_deg": round(one["lat_deg"], 1)},
     "held for an hour": lambda n, one: {"lat_deg": record(n // 60 * HOUR_S)["lat_deg"]},
     "a log that dies": lambda n, one: {"stw_kn": 0} if n > 60 else {},
-    "a log stuck as she stops": lambda n, one: {"stw_kn": 12} | ({"sog_kn": 0, "lat_deg": 30.2} if n > 60 else {}),
+    "a log stuck as she stops": lambda n, one: (
+        {"stw_kn": 12} | ({"sog_kn": 0, "lat_deg": 30.2 + n / 1e6} if n > 60 else {})
+    ),
 }
 
 
 @pytest.mark.parametrize("kind", ODD_BUT_TRUE)
 def test_true_fixes_are_kept(tmp_path, kind):
     records = [one | ODD_BUT_TRUE[kind](n, one) for n in range(240) for one in [record(60 * n)]]
-    imported(tmp_path, records, without=["sog_kn"] * (kind in ("rounded", "held for an hour")))
+    (tmp_path / "map.toml").write_text('[table]\ntrust = ["lat_deg", "stw_kn"]\n')
+    imported(tmp_path, records, "a.csv", "--map", tmp_path / "map.toml")
     assert all(row["lat_deg"] and not row["flags"] for row in log_rows(tmp_path))
 
 

@@ -23,11 +23,12 @@ def register(app: typer.Typer) -> None:
 def acquire(ctx: typer.Context) -> None:
     """The logger: instruments to rows."""
     from daq.acquire.service import Logger
-    from wakelog.services import Watchdog, stop_on_signals
+    from wakelog.services import Watchdog, command_line, stop_on_signals
 
     context: Context = ctx.obj
     stop = stop_on_signals()
-    logger = Logger(context.needed_profile(), context.data, Timebase.of(context.data))
+    importing = command_line("-c", context.profile_path, "--data", context.data, "import")  # for a watched folder
+    logger = Logger(context.needed_profile(), context.data, Timebase.of(context.data), importing)
     say(f"Logging to {context.data / 'log'}.")
     logger.run(stop, Watchdog())
 
