@@ -11,6 +11,7 @@ from daq.timebase import Timebase, is_simulated
 from wakelog.commands.context import Context, Output, deliver, format_of, say
 from wakelog.commands.publish import hand_over
 from wakelog.documents.labels import FILINGS
+from wakelog.studies import Findings
 
 if TYPE_CHECKING:
     from analytics.results.store import Store
@@ -82,4 +83,4 @@ def outlook(
         found = Outlook(store, ship, standing_entries(context.data), _done_s(context, store))
     figures = outlook_figures(found, ship, rating, blend)
     as_json = format_of(form, output, OutlookFormat.html) == "json"
-    hand_over(figures, lambda: outlook_document(figures, ship), as_json, output, is_simulated(context.data))
+    hand_over(Findings(figures, lambda: outlook_document(figures, ship)), as_json, output, is_simulated(context.data))
