@@ -2,9 +2,9 @@
 
 from analytics.compliance.outlook import RATINGS, SLOWEST, Outlook
 from analytics.compliance.years import OUTLOOK_DAYS
-from analytics.fuel.figures import Figures
+from analytics.fuel.figures import Figures, assumptions
 from analytics.ship.fuels import SUSTAINABLE_G_MJ
-from analytics.ship.particulars import Particulars
+from analytics.ship.particulars import CONSUMERS, Particulars
 from daq.errors import InputError
 from wakelog.documents.document import Document, Section, Table, fixed
 
@@ -26,9 +26,15 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
     out["as_lately"] = lately = outlook.case()
     notes = _notes(outlook, lately, ship)
     if not (heading := lately["cii_corrected_rating"]):
-        return out | {"answer": ["There is not enough data for a CII rating.", *_money(lately, ship)], "notes": notes}
+        return out | {
+            "answer": ["There is not enough data for a CII rating.", *_money(lately, ship, _known_share(outlook))],
+            "notes": notes,
+        }
     aim = rating.upper() if rating else {"E": "C", "D": "C", "C": "B"}.get(heading, "A")
-    answer = [f"If the rest goes as lately, {outlook.year} ends with rating {heading}.", *_money(lately, ship)]
+    answer = [
+        f"If the rest goes as lately, {outlook.year} ends with rating {heading}.",
+        *_money(lately, ship, _known_share(outlook)),
+    ]
     curve, by_speed, by_blend = outlook.curve, outlook.by_speed(aim), None
     if heading <= aim:
         top = (
@@ -58,8 +64,12 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
                 f"At the present speed, {by_blend['blend_t']:,.0f} t of {blend} would reach {aim}: "
                 f"{by_blend['blend_pct']} % of the main engine's energy from now on."
             )
-            if not by_blend["prices_per_t"].get(blend):
-                notes.append(f"{blend} has no price: give one in prices_per_t under [fuel].")
+            price = by_blend["prices_per_t"].get(blend)
+            notes.append(
+                f"{blend} is priced at {price:,.0f} {ship.fuel.currency} a tonne."
+                if price
+                else f"{blend} has no price: give one in prices_per_t under [fuel]."
+            )
         else:
             answer.append(f"The main engine on nothing but {blend} would not reach {aim} at the present speed.")
         if assumed:
@@ -74,18 +84,19 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
     return out | {"rating": aim, "by_speed": by_speed, "by_blend": by_blend, "answer": answer, "notes": notes}
 
 
-def _money(case: Figures, ship: Particulars) -> list[str]:
+def _known_share(outlook: Outlook) -> float:
+    return outlook.so_far.get("me_s", 0) / outlook.so_far["span_s"]
+
+
+def _money(case: Figures, ship: Particulars, known_share: float) -> list[str]:
     costs = (
         (case["fuel_cost"], f"{ship.fuel.currency} for fuel"),
         (case["ets_cost_eur"], "EUR for allowances"),
         (case["fueleu_penalty_eur"], "EUR as FuelEU penalty"),
     )
+    period = "The whole year" if known_share >= _WHOLE_SHARE else "The year, less the time whose fuel is not known,"
     said = [f"{float(f'{cost:.3g}'):,.0f} {what}" for cost, what in costs if cost]
-    return (
-        [f"The whole year then costs about {', '.join(said[:-1])}{' and ' * (len(said) > 1)}{said[-1]}."]
-        if said
-        else []
-    )
+    return [f"{period} then costs about {', '.join(said[:-1])}{' and ' * (len(said) > 1)}{said[-1]}."] if said else []
 
 
 def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
@@ -94,10 +105,15 @@ def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
         f"The {outlook.days_left:.0f} days left are taken to go as this year's last {OUTLOOK_DAYS}, "
         "with no further claim on the CII."
     ]
-    if (known := so_far.get("me_s", 0) / so_far["span_s"]) < _WHOLE_SHARE:
+    if (known := _known_share(outlook)) < _WHOLE_SHARE:
         notes.append(f"Fuel is known for {100 * known:.0f} % of the year so far. The rest is in none of these sums.")
-    if so_far.get("assumed_kg"):
-        notes.append("Fuel is assumed to be HFO.")
+    notes += [
+        f"The fuel of the {CONSUMERS[name]} is not known."
+        for name in ship.fuel.consumers
+        if not so_far.get(f"{name}_s")
+    ]
+    notes += ["Fuel is assumed to be HFO."] * bool(so_far.get("assumed_kg"))
+    notes += [f"So far, {assumed}." for assumed in assumptions(so_far, ship)]
     if priced := [f"{name} {price:,.0f}" for name, price in prices.items() if price]:
         notes.append(f"All of the year's fuel is priced at {', '.join(priced)} {ship.fuel.currency} a tonne.")
     if unpriced := [name for name, price in prices.items() if not price]:
