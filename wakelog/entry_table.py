@@ -72,7 +72,7 @@ class EntryTable:
         if path.is_file() and path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: is over the limit of {MAX_BYTES >> 20} MiB. Import it in parts.")
         self._fuel, self._time, self._decimal = fuel, time, decimal
-        self._sheet = read_sheet(path, TableMap.model_validate({"decimal": decimal}), _DATES)
+        self._sheet = read_sheet(path, TableMap.model_validate({"decimal": decimal}), _DATES, verbatim=True)
         if len(self._sheet.cells) > MAX_LINES:
             raise InputError(f"{path}: has more than {MAX_LINES:,} lines. Import it in parts.")
         self._date_at = self._sheet.need(_DATES)
@@ -92,7 +92,7 @@ class EntryTable:
         if not field and not of_fuel:
             return self.left_out.append(repr(sheet.name_of(at)))
         field, factor = field or "value", 1.0
-        stated = unit or sheet.units[at] or unit_in_cells(sheet.cells[at]) or words[len(bare.rstrip()) :].strip()
+        stated = unit or sheet.units[at] or unit_in_cells(sheet.cells[at]) or words[len(bare.rstrip()) :].strip(" ()[]")
         unit = (as_unit(stated) or stated).lower() if stated else None
         if field in ("value", "volume_m3") and unit in _UNITS:
             field, factor = _UNITS[unit] if unit else (field, 1)

@@ -131,7 +131,7 @@ def tank_alerts(
             if alert.causes[0] == "flow_meter" and engine_alarm_stands(finding.raised_s):
                 alert.kind = "notice"
         add(alert, [(later.raised_s, _outcome(later)) for later in findings[name] if later.undoes == finding.raised_s])
-    told_s = 0
+    told_s = -_QUIET_S
     for balance in (balance for balance in balances if balance.moved_t < 0):
         if balance.time_s >= told_s + _QUIET_S:
             told_s = balance.time_s

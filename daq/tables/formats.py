@@ -25,7 +25,9 @@ class NoTable(InputError):
     """A picture, a document or an empty file. In a folder it is skipped."""
 
 
-def sheets_of(file: File, table: TableMap, names: list[str], groups: bool = True) -> Iterator[Sheet]:
+def sheets_of(
+    file: File, table: TableMap, names: list[str], groups: bool = True, verbatim: bool = False
+) -> Iterator[Sheet]:
     """One of ``names`` marks the header's row."""
     if file.raw.startswith(_WORKBOOKS):
         yield from _workbook(file, table.sheet, names, groups)
@@ -40,7 +42,7 @@ def sheets_of(file: File, table: TableMap, names: list[str], groups: bool = True
         if re.match(rb'\s*(\[\s*)?\{\s*"', raw):
             yield from _json(file, raw)
         else:
-            yield read_text(file, raw, table.decimal, names, groups)
+            yield read_text(file, raw, table.decimal, names, groups, verbatim)
 
 
 def _workbook(file: File, wanted: str | None, names: list[str], groups: bool) -> Iterator[Sheet]:

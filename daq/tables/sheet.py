@@ -95,11 +95,11 @@ def of_frame(path: str, name: str, frame: pd.DataFrame) -> Sheet:
     return headed(path, name, Header(labels, [""] * len(labels), 0, []), cells)
 
 
-def read_sheet(path: Path, table: TableMap, names: list[str]) -> Sheet:
-    """The one table of a file that has a column of one of these names."""
+def read_sheet(path: Path, table: TableMap, names: list[str], verbatim: bool = False) -> Sheet:
+    """The one table of a file that has a column of one of these names. ``verbatim`` leaves 0077 in a text as it is."""
     from daq.tables.formats import sheets_of  # the formats are built on this module
 
-    sheets = [sheet for file in files_in(path) for sheet in sheets_of(file, table, names, groups=False)]
+    sheets = [sheet for file in files_in(path) for sheet in sheets_of(file, table, names, False, verbatim)]
     found = [sheet for sheet in sheets if sheet.places(names)]
     if len(found) > 1:
         raise InputError(f"{' and '.join(sheet.path for sheet in found)} all hold records. Keep only one.")

@@ -73,7 +73,7 @@ def _separator(head: str) -> str:
     return " " if evenness(best)[0] < evenness(" ")[0] / 4 else best
 
 
-def read_text(file: File, raw: bytes, decimal: str | None, names: list[str], groups: bool) -> Sheet:
+def read_text(file: File, raw: bytes, decimal: str | None, names: list[str], groups: bool, verbatim: bool) -> Sheet:
     head = raw[:_HEAD_BYTES].decode("utf-8", "replace")
     head = "\n".join(head.split("\n", 5 * HEAD_ROWS)[: 5 * HEAD_ROWS])
     separator = _separator(head)
@@ -110,7 +110,7 @@ def read_text(file: File, raw: bytes, decimal: str | None, names: list[str], gro
                 body,
                 sep=separator,
                 names=range(width + spare),
-                dtype=object if as_text else None,
+                dtype=object if as_text or verbatim else None,
                 decimal="," if by_comma else ".",
                 skip_blank_lines=False,
                 skipinitialspace=True,
