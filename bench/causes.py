@@ -5,11 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from analytics.monitor.features import features
 from analytics.monitor.monitor import Monitor
 from analytics.voyages import model
 from bench import report
-from bench._limits import alarms, watch
+from bench._limits import alarms, in_batches, watch
 from bench.voyages import ended_voyages
 from simulator.faults import parse_fault
 from simulator.fleet import HELD_OUT, SHIPS
@@ -48,12 +47,10 @@ def _named_causes(name, ship, seed):
     monitor, done = None, FAULT_DAY * 288
     for cause, fault in FAULTS.items():
         days = 6 if cause == "weather" else FOLLOWED_DAYS
-        table, steady = features(_rows(name, FAULT_DAY + FOLLOWED_DAYS, seed, f"{fault} day={FAULT_DAY}"), ship, [])
-        if monitor is None:
-            monitor = Monitor(ship)
-            monitor.push(table[:done], steady[:done], [])
+        rows = _rows(name, FAULT_DAY + FOLLOWED_DAYS, seed, f"{fault} day={FAULT_DAY}")
+        monitor = monitor or watch(rows[:done], ship)
         trial = Monitor(ship, monitor.state())
-        trial.push(table[done : done + days * 288], steady[done : done + days * 288], [])
+        trial.push(rows[: done + days * 288], [], rows["start_s"][done])
         new = [a for a in trial.alerts.values() if a.raised_s > START_S + FAULT_DAY * 86400]
         if cause == "weather":
             told = new + trial.open_alerts() + monitor.open_alerts()
@@ -65,9 +62,8 @@ def _named_causes(name, ship, seed):
 
 def _fouling_pct_when_told(name, ship, seed):
     world = simulate(SHIPS[name], START_S, 330, seed, [parse_fault("fouling size=0.05 day=0")])
-    rows, monitor = rows_of(world, 3600), Monitor(ship)
-    for table, steady in zip(*(np.array_split(part, 20) for part in features(rows, ship, [])), strict=True):
-        monitor.push(table, steady, [])
+    rows = rows_of(world, 3600)
+    for monitor in in_batches(rows, ship, range(1000, len(rows), 1000)):
         for a in monitor.alerts.values():
             if a.pattern == "drift" and "hull" in a.causes:
                 return world.truth["hull_resistance_pct"][(a.raised_s - START_S) // 60 - 1]

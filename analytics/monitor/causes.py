@@ -76,7 +76,7 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
         beyond = abs(finding.size) > 2.5 * np.sqrt(ship.variances[:3].sum())
         if beyond and -1.4 < _moved(links["propulsion"], finding) < -0.7 and abs(_moved(links["ship"], finding)) < 0.3:
             return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
-    sisters = "Its sisters have not changed. " * beside_sisters
+    sisters = "Its sisters have not changed. " if beside_sisters else ""
     return Diagnosis(kind, causes, f"{sisters}Only a tank sounding can tell these two apart.")
 
 

@@ -13,7 +13,7 @@ from analytics.monitor import conditions, drift
 from analytics.monitor.alerts import Alert
 from analytics.monitor.causes import Diagnosis, diagnose
 from analytics.monitor.detection import Candidate
-from analytics.monitor.episodes import Episodes, Teller
+from analytics.monitor.episodes import Episodes, Reporter
 from analytics.monitor.filter import Observation
 from analytics.monitor.findings import Finding, confirmed
 from analytics.monitor.hours import Batch, History, start_s
@@ -31,7 +31,7 @@ _BATCH_S = 120 * 86400  # each new fit goes over its whole batch
 _SAME_ALERT_S = 2 * 86400
 
 
-class Told(NamedTuple):
+class EarlierAlert(NamedTuple):
     """An alert of release 1, whose id the same episode keeps."""
 
     id: str
@@ -62,20 +62,17 @@ class Chain:
         ship: Particulars,
         output: Output,
         saved: Any = None,
-        told: Sequence[Told] = (),
+        earlier: Sequence[EarlierAlert] = (),
         inform: Callable[[Alert], None] = lambda _: None,
     ) -> None:
         """``inform`` may add to each new alert."""
-        self._ship, self.output, self._told, self._inform = ship, output, told, inform
+        self._ship, self.output, self._earlier, self._inform = ship, output, earlier, inform
         new = Memory({name: Link(name) for name in names}, {name: Episodes() for name in names})
         self._memory = memory = _MEMORY.validate_python(saved) if saved else new
-        self._links, self._episodes, self._strictness = (
-            memory.links,
-            memory.episodes,
-            STRICTNESS[ship.alerts.sensitivity],
-        )
+        self._links, self._episodes = memory.links, memory.episodes
+        self._strictness = STRICTNESS[ship.alerts.sensitivity]
         self._hours = memory.history.hours  # up to the one in hand
-        self._teller = Teller(self._diagnose, self._raise, self._changed, self._alarmed)
+        self._reporter = Reporter(self._diagnose, self._raise, self._changed, self._alarmed)
 
     def state(self) -> Any:
         return _MEMORY.dump_python(self._memory, mode="json")
@@ -143,7 +140,7 @@ class Chain:
             for name in tested:
                 self._look_for_drift(links[name])
         for name, episodes in self._episodes.items():
-            if episodes.open and episodes.follow(links[name], batch, at, self._teller):
+            if episodes.open and episodes.follow(links[name], batch, at, self._reporter):
                 self._hold_limits()
         if "ship" in links:
             for alert in conditions.silent_sensors(batch, at, self._memory.conditions):
@@ -156,9 +153,9 @@ class Chain:
     def _look_for_drift(self, link: Link) -> None:
         episodes, alarmed = self._episodes[link.name], partial(self._alarmed, link.name)
         if finding := drift.over_weeks(link, self._batch, self._at, alarmed, self._strictness):
-            episodes.take_drift(finding, self._teller)
-        if finding := episodes.baseline.look(link, self._batch, self._at, alarmed, self.output):
-            episodes.take_drift(finding, self._teller)
+            episodes.take_drift(finding, self._reporter)
+        if finding := episodes.baseline.compare(link, self._batch, self._at, alarmed, self.output):
+            episodes.take_drift(finding, self._reporter)
 
     def _alarmed(self, link: str, time_s: np.ndarray, besides: Episode | None = None) -> np.ndarray:
         included = LINKS if link == "ship" else (link,)
@@ -180,7 +177,7 @@ class Chain:
     def _step(self, link: Link, candidate: Candidate, finding: Finding) -> None:
         assert link.filter
         of_torque_meter = self._diagnose(finding).causes[:1] == ["torque_meter"]
-        self._episodes[link.name].take_step(finding, self._teller)
+        self._episodes[link.name].take_step(finding, self._reporter)
         end_s = min(candidate.onset_s + 3600 * candidate.scale.rise_h + 1, self._hours["time_s"][-1])
         step = Step(candidate.onset_s, float(end_s), finding.size)
         link.filter.accept(candidate)
@@ -234,10 +231,10 @@ class Chain:
     def _raise(self, finding: Finding, diagnosis: Diagnosis) -> Alert:
         alert, link = deviation_alert(finding, diagnosis, self._hours, self._ship), self._links[finding.link]
         alert.figures["model"], used = link.filter and link.filter.model.id, self._memory.latest_ids
-        for told in self._told:
-            same = (told.link, told.kind) == (alert.link, alert.kind) and told.id.endswith(alert.pattern)
-            if same and abs(told.raised_s - alert.raised_s) <= _SAME_ALERT_S and told.id not in used:
-                alert.id = told.id
+        for old in self._earlier:
+            same = (old.link, old.kind) == (alert.link, alert.kind) and old.id.endswith(alert.pattern)
+            if same and abs(old.raised_s - alert.raised_s) <= _SAME_ALERT_S and old.id not in used:
+                alert.id = old.id
                 break
         while alert.id in used:  # two in one hour
             alert.id += "-2"
@@ -250,11 +247,11 @@ class Chain:
         for name, episodes in self._episodes.items():
             if entry.kind == "accept":
                 for episode in (episode for episode in episodes.open if episode.alert.id == entry.alert):
-                    episodes.happen(episode, Event.ACCEPTED, entry.time_s, self._teller)
+                    episodes.happen(episode, Event.ACCEPTED, entry.time_s, self._reporter)
             elif entry.kind != "cleaning" or name in HULL:
                 for episode in episodes.open:
                     if entry.kind != "baseline" or episode.of_baseline:
-                        episodes.happen(episode, Event.OVERHAULED, entry.time_s, self._teller, entry.kind)
+                        episodes.happen(episode, Event.OVERHAULED, entry.time_s, self._reporter, entry.kind)
                 episodes.baseline, episodes.past = drift.Baseline(entry.time_s), []
                 if entry.kind != "baseline":
                     self._links[name].overhaul(entry.time_s)

@@ -53,7 +53,7 @@ class Baseline:
     id: str | None = None
     drift: float | None = None  # a logarithm
 
-    def look(self, link: Link, batch: Batch, at: int, alarmed: Alarmed, output: Output) -> Finding | None:
+    def compare(self, link: Link, batch: Batch, at: int, alarmed: Alarmed, output: Output) -> Finding | None:
         """Once a sailing day."""
         if self.id is None:
             self._freeze(link, batch, batch.since(self.from_s, at), output)

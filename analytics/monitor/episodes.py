@@ -38,7 +38,7 @@ class Rise(NamedTuple):
 
 
 @dataclass
-class Teller:
+class Reporter:
     """What the episodes need of the monitor."""
 
     diagnose: Callable[[Finding], Diagnosis]
@@ -70,35 +70,35 @@ class Episodes:
             np.zeros(len(time_s)),
         )
 
-    def take_step(self, finding: Finding, teller: Teller) -> None:
-        now_s, diagnosis = float(finding.recent["time_s"][-1]), teller.diagnose(finding)
+    def take_step(self, finding: Finding, reporter: Reporter) -> None:
+        now_s, diagnosis = float(finding.recent["time_s"][-1]), reporter.diagnose(finding)
         if finding.onset_s < self.faded[0] and finding.size * self.faded[1] < 0:
             return
         ended = self._undone_by(finding, diagnosis)
         for episode in ended:
-            self.happen(episode, Event.BACK, now_s, teller)
+            self.happen(episode, Event.BACK, now_s, reporter)
         # The end of a notice is judged as any other step, so that it hides no fault; unless it was only a dip.
         if any(e.alert.kind != "notice" or finding.onset_s - e.alert.since_s < _DIP_S for e in ended):
             return
         if owner := self._continued_by(finding):
             owner.size, owner.grown_s = owner.size + finding.size, now_s
             whole = finding._replace(onset_s=owner.alert.since_s, size=owner.size, usual=owner.reference)
-            self._alarm_if_due(owner, whole, teller)
+            self._alarm_if_due(owner, whole, reporter)
         elif owner := self._eased_by(finding, diagnosis):
             owner.size += finding.size
-            _note(finding, diagnosis._replace(doubt="The alarm stands for what is left."), teller)
+            _note(finding, diagnosis._replace(doubt="The alarm stands for what is left."), reporter)
         elif diagnosis.kind:
-            self._open(finding, diagnosis, teller)
+            self._open(finding, diagnosis, reporter)
 
-    def take_drift(self, finding: Finding, teller: Teller) -> None:
+    def take_drift(self, finding: Finding, reporter: Reporter) -> None:
         """``finding`` is the part that has not been told."""
         if not (finding.of_baseline and any(episode.of_baseline for episode in self.open)):
-            diagnosis = teller.diagnose(finding)
+            diagnosis = reporter.diagnose(finding)
             trends = [episode for episode in self.open if episode.state == State.TREND]
             if diagnosis.kind and not (diagnosis.kind == "notice" and trends):
                 for trend in trends:
-                    self.happen(trend, Event.GREW, float(finding.recent["time_s"][-1]), teller)
-                self._open(finding, diagnosis, teller)
+                    self.happen(trend, Event.GREW, float(finding.recent["time_s"][-1]), reporter)
+                self._open(finding, diagnosis, reporter)
 
     def _undone_by(self, finding: Finding, diagnosis: Diagnosis) -> list[Episode]:
         """One episode, or all of the opposite sign together."""
@@ -112,7 +112,7 @@ class Episodes:
     def _continued_by(self, finding: Finding) -> Episode | None:
         for episode in reversed(self.open):
             same = episode.size * finding.size > 0 and finding.onset_s <= episode.grown_s + _SAME_RISE_S
-            untold = abs(episode.size + finding.size - episode.told)
+            untold = abs(episode.size + finding.size - episode.size_in_message)
             if same and episode.alert.pattern == "step" and untold < kind_of(finding.link).thresholds.worth_another:
                 return episode
         return None
@@ -123,13 +123,13 @@ class Episodes:
             return None
         return next((e for e in reversed(self.open) if e.size > -finding.size and e.alert.kind != "notice"), None)
 
-    def _open(self, finding: Finding, diagnosis: Diagnosis, teller: Teller) -> Episode:
-        alert = teller.raise_alert(finding, diagnosis)
+    def _open(self, finding: Finding, diagnosis: Diagnosis, reporter: Reporter) -> Episode:
+        alert = reporter.raise_alert(finding, diagnosis)
         episode = Episode(
             alert,
             first_state(alert.kind, alert.pattern),
             size=finding.size,
-            told=finding.size,
+            size_in_message=finding.size,
             reference=finding.usual if alert.pattern == "drift" else thinned(finding.usual, _KEPT_REFERENCE),
             full_s=(finding.onset_s + start_s(finding.recent)) / 2 if alert.pattern == "drift" else finding.onset_s,
             grown_s=alert.raised_s,
@@ -144,9 +144,9 @@ class Episodes:
         _count(episode, finding.recent, finding.size)
         return episode
 
-    def happen(self, episode: Episode, event: Event, time_s: float, teller: Teller, by: str = "") -> None:
+    def happen(self, episode: Episode, event: Event, time_s: float, reporter: Reporter, by: str = "") -> None:
         episode.take(event, time_s, by)
-        teller.changed(episode.alert)
+        reporter.changed(episode.alert)
         if episode.state == State.CLOSED:
             self.open = [other for other in self.open if other is not episode]
             became_normal = event in (Event.ACCEPTED, Event.LAPSED)
@@ -156,7 +156,7 @@ class Episodes:
                     Rise(episode.full_s, inf if became_normal else time_s, episode.size),
                 ]
 
-    def follow(self, link: Link, batch: Batch, at: int, teller: Teller) -> bool:
+    def follow(self, link: Link, batch: Batch, at: int, reporter: Reporter) -> bool:
         """After each sailing hour, whether or not the link could judge it. Returns whether it has looked."""
         self.since_followed_h += batch.length_h[at]
         if self.since_followed_h < _FOLLOW_EVERY_H:
@@ -166,43 +166,43 @@ class Episodes:
             fresh = new[new["time_s"] > episode.alert.raised_s]
             episode.sailed_h += float(fresh["hours"].sum())
             episode.unseen_h += float(fresh["hours"].dot(fresh["imported"]))
-            present = _present(episode, link, batch, at, teller)
+            present = _present(episode, link, batch, at, reporter)
             _count(episode, fresh, present.size if present else episode.size)
-            teller.changed(episode.alert)
+            reporter.changed(episode.alert)
             if present:
-                self._review(episode, present, teller)
+                self._review(episode, present, reporter)
             for event in episode.due():
-                self.happen(episode, event, batch.time_s[at], teller)
+                self.happen(episode, event, batch.time_s[at], reporter)
                 if event == Event.TWO_DAYS and episode.state == State.STANDING and link.filter:
                     before = slice(batch.since(link.spell_s, at).start, batch.since(episode.alert.since_s, at).start)
                     if len(usual := latest(link, batch, before, _USUAL_H)) > len(episode.reference):
                         episode.reference, episode.level_before = thinned(batch.hours[usual], _KEPT_REFERENCE), ("", 0)
                 elif event == Event.LASTED and episode.alert.kind != "notice" and present:
                     lasted = "It has lasted, and is the normal from now on."
-                    _note(present, Diagnosis("notice", episode.alert.causes, lasted), teller)
+                    _note(present, Diagnosis("notice", episode.alert.causes, lasted), reporter)
         return True
 
-    def _review(self, episode: Episode, present: Finding, teller: Teller) -> None:
+    def _review(self, episode: Episode, present: Finding, reporter: Reporter) -> None:
         now_s, whole = float(present.recent["time_s"][-1]), present.recent["hours"].sum() >= episode.window_h - 1
         settled = episode.alert.causes[0] == "fuel_change" and now_s - episode.alert.since_s > _SETTLED_S
         if whole and present.size / episode.size < _GONE:
             self.faded = (now_s, episode.size) if episode.alert.kind != "notice" else self.faded
-            self.happen(episode, Event.BACK, now_s, teller)
+            self.happen(episode, Event.BACK, now_s, reporter)
         elif present.size > 0.7 * episode.size > 0 and not settled:
-            self._alarm_if_due(episode, present, teller)
+            self._alarm_if_due(episode, present, reporter)
 
-    def _alarm_if_due(self, episode: Episode, whole: Finding, teller: Teller) -> None:
+    def _alarm_if_due(self, episode: Episode, whole: Finding, reporter: Reporter) -> None:
         """A notice must never hide an alarm."""
-        if episode.alert.kind != "notice" or (diagnosis := teller.diagnose(whole)).kind in (None, "notice"):
+        if episode.alert.kind != "notice" or (diagnosis := reporter.diagnose(whole)).kind in (None, "notice"):
             return
-        self.happen(episode, Event.GREW, float(whole.recent["time_s"][-1]), teller)
-        alarm = self._open(whole, diagnosis, teller)
+        self.happen(episode, Event.GREW, float(whole.recent["time_s"][-1]), reporter)
+        alarm = self._open(whole, diagnosis, reporter)
         if alarm.alert.pattern == "step":
             alarm.size = episode.size  # as much as the filter has taken up
 
 
-def _note(finding: Finding, diagnosis: Diagnosis, teller: Teller) -> None:
-    notice = teller.raise_alert(finding, diagnosis._replace(kind="notice"))
+def _note(finding: Finding, diagnosis: Diagnosis, reporter: Reporter) -> None:
+    notice = reporter.raise_alert(finding, diagnosis._replace(kind="notice"))
     notice.close(notice.raised_s, "noted")
 
 
@@ -214,16 +214,16 @@ def _count(episode: Episode, hours: np.ndarray, deviation: float) -> None:
         episode.alert.figures["lost_t"] = round(max(episode.lost_t, 0), 2)
 
 
-def _present(episode: Episode, link: Link, batch: Batch, at: int, teller: Teller) -> Finding | None:
+def _present(episode: Episode, link: Link, batch: Batch, at: int, reporter: Reporter) -> Finding | None:
     """The episode as the latest hours show it. None if they cannot: a fault that cannot be seen has not gone."""
     if link.filter is None:
         return None
     window_h = max(episode.window_h, _STANDING_H * (episode.state == State.STANDING))
     recent = latest(link, batch, batch.since(episode.alert.since_s, at), window_h, 3)
     if episode.level_before[0] != link.filter.model.id:
-        before = link.comparable(episode.reference) - teller.alarmed(link.name, episode.reference["time_s"], episode)
+        before = link.comparable(episode.reference) - reporter.alarmed(link.name, episode.reference["time_s"], episode)
         episode.level_before = (link.filter.model.id, median(before))
-    others = teller.alarmed(link.name, batch.hours["time_s"][recent], episode)
+    others = reporter.alarmed(link.name, batch.hours["time_s"][recent], episode)
     off = link.comparable_in(batch)[recent] - others - episode.level_before[1]
     # A notice is to grow into an alarm only while it still shows.
     size = min(median(off), median(off[-max(3, len(off) // 4) :])) if episode.state == State.NOTICE else median(off)

@@ -148,12 +148,8 @@ def table_of(rows: pd.DataFrame, found: dict[str, np.ndarray]) -> np.ndarray:
 def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Features:
     sog_kn, stw_kn = over_ground_kn(rows), unless_stuck(column(rows, "stw_kn"), rows)
     speed_kn = first_of(sog_kn, stw_kn)
-    found = {
-        "speed_kn": speed_kn,
-        "stw": log_above(stw_kn, 1),
-        "sog": log_above(sog_kn, 1),
-        "false_fix": flagged(rows, "false_fix").astype(float),
-    }
+    found = {"speed_kn": speed_kn, "stw": log_above(stw_kn, 1), "sog": log_above(sog_kn, 1)}
+    found["false_fix"] = flagged(rows, "false_fix").astype(float)
     found |= _machinery(rows, ship, entries) | _weather(rows, np.maximum(speed_kn, _SLOWEST_KN) * KNOT_MS) | _hull(rows)
     steady = _steady(rows, found)
     found["advance"] = found["stw"] - found["rpm"]  # it stands for slip, with no need of the pitch

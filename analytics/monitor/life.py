@@ -58,8 +58,8 @@ class Episode:
 
     alert: Alert
     state: State
-    size: float  # a logarithm, as is ``told``
-    told: float  # the size that the alert's message gives
+    size: float  # a logarithm, as is the next
+    size_in_message: float
     reference: Array  # the hours that give the level before it
     full_s: float  # since when it has had that size, near enough
     grown_s: float  # when it last grew

@@ -4,7 +4,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from analytics.monitor.chain import Told
+from analytics.monitor.chain import EarlierAlert
 from analytics.results import queries
 from analytics.results.store import Store
 from analytics.ship.entries import MAX_NOTE_CHARACTERS
@@ -23,10 +23,10 @@ def journal_path(data: Path) -> Path:
     return data / "alerts.jsonl"
 
 
-def of_release_1(data: Path) -> list[Told]:
+def of_release_1(data: Path) -> list[EarlierAlert]:
     """The alerts that the first release's detector raised. It counted no lost tonnes."""
     return [
-        Told(record["id"], record["link"], record["kind"], parse_iso(record["raised_utc"]))
+        EarlierAlert(record["id"], record["link"], record["kind"], parse_iso(record["raised_utc"]))
         for record in read_journal(journal_path(data), VERSION)
         if record["event"] == "raised" and "lost_t" not in record
     ]

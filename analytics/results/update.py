@@ -22,9 +22,7 @@ import pandas as pd
 from analytics.fuel.ledger import Ledger
 from analytics.history.columns import column, ends_s, reaches_back_to_s
 from analytics.history.read import read_period
-from analytics.monitor.components.readings import from_rows
-from analytics.monitor.features import CONTEXT_S, features
-from analytics.monitor.machines import machines
+from analytics.monitor.features import CONTEXT_S
 from analytics.monitor.monitor import Monitor
 from analytics.results import journal, queries
 from analytics.results.log_changes import find_changes
@@ -130,24 +128,16 @@ class _Run:
             touched_s = reaches_back_to_s(rows[new])  # a totaliser has caught up on an earlier voyage
 
         if new.any():
-            table, steady = features(rows, self._ship, self._entries)
-            end_s = int(ends_s(rows).max())
-            engine = from_rows(rows[new], self._ship, self._entries)
-            others = {
-                name: (own[new], runs[new]) for name, (own, runs) in machines(rows, self._ship, self._entries).items()
-            }
-            monitor.push(
-                table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine, others
-            )
+            monitor.push(rows, self._entries, done_s)
             if (done_s - 1) // _STRETCH_S == (to_s - 1) // _STRETCH_S:  # only a stretch's last state is kept
                 store.db.execute("DELETE FROM states WHERE time_s = ?", (done_s,))
-            done_s = end_s
+            done_s = int(ends_s(rows).max())
             store.save_state(done_s, monitor.state())
         store.put("verdicts", monitor.output.verdicts)
         store.put("models", [(id_, done_s, json.dumps(fitted)) for id_, fitted in monitor.output.models.items()])
         store.put("alerts", [(a.id, a.raised_s, a.cleared_s, json.dumps(asdict(a))) for a in monitor.alerts.values()])
-        for told in (monitor.output.verdicts, monitor.output.models, monitor.alerts):
-            told.clear()
+        for stored in (monitor.output.verdicts, monitor.output.models, monitor.alerts):
+            stored.clear()
         store.set("links", monitor.status())
         store.set("done_s", done_s)
 

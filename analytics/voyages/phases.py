@@ -234,11 +234,13 @@ def split(track: Track, starts_in_port: bool) -> tuple[list[Cycle], np.ndarray]:
     """The cycles, and each row's activity: empty where nothing says whether the ship moved."""
     activity = np.full(len(track.speed), "", dtype="U9")
     known = np.flatnonzero(track.known)
+    if not len(known):
+        return [], activity
     holes = np.flatnonzero(track.start_s[known[1:]] - track.end_s[known[:-1]] > _LOST_S)
     # Data that stops and starts again at rest, in the same place, is one stay.
     lost = [at for at in holes.tolist() if track.moving[known[at]] or track.moving[known[at + 1]]]
     cycles: list[Cycle] = []
-    for part in np.split(known, np.array(lost, int) + 1) if len(known) else ():
+    for part in np.split(known, np.array(lost, int) + 1):
         cycles += _split_part(track, int(part[0]), int(part[-1]) + 1, starts_in_port and not cycles, activity)
     return cycles, activity
 

@@ -126,7 +126,7 @@ def _read_resaved(path: Path, complain: Complain) -> pd.DataFrame:
             frame[name] = sheet.cells[names.index(name)].to_numpy(object)
         for order in ("dmy", "mdy"):  # the file's name says which day it holds
             start_s = read_times(sheet, TimeMap.model_validate({"from": "time_utc", "order": order}))
-            sound = np.array([time_s == time_s and iso(time_s)[:10] == path.name[:10] for time_s in start_s])
+            sound = np.array([not np.isnan(time_s) and iso(time_s)[:10] == path.name[:10] for time_s in start_s])
             if sound.any():
                 break
     except InputError as error:

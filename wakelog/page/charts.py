@@ -82,7 +82,7 @@ def series(
         "unit": kind_of(link).unit,
         "step_s": step_s,
         "time_utc": [iso(t) for t in times_s.tolist()],
-    } | {name: [None if value != value else value for value in table[name].round(4).tolist()] for name in table}
+    } | {name: [None if np.isnan(value) else value for value in table[name].round(4).tolist()] for name in table}
 
 
 class Trends:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ _HERE = Path(__file__).parent
 
 
 def _number(value: Any, decimals: int = 1, sign: str = "") -> str:
-    if not isinstance(value, int | float) or value != value:
+    if not isinstance(value, int | float) or isnan(value):
         return "–"
     return f"{round(value, decimals) + 0:{sign},.{decimals}f}".replace("-", "−")
 

@@ -76,7 +76,7 @@ class Baseline:
         usual_kg_s = get(self.points, "air_flow_kg_s")
         sound = np.flatnonzero(~np.isnan(usual_kg_s + usual_bar))
         if not len(sound):
-            return now_bar * np.nan
+            return np.full(len(now_bar), np.nan)
         sound = sound[usual_bar[sound].argsort()]
 
         def usual(values: np.ndarray) -> np.ndarray:

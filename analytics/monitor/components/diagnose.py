@@ -41,7 +41,9 @@ _DOUBT = 1.0  # a component excuses many indicators, so it must leave up to this
 MARKED = 1.5  # tolerances; under this, a witness is too faint to rule a component out
 _MOST_OFFSETS = 4
 _LIVELY = ("tc_rpm", "compressor_out_temp_c", "turbine_in_temp_c", "turbine_out_temp_c", "scav_pressure_bar")
-_LEAST_STUCK = 12
+_LEAST_STUCK, _LEAST_STUCK_ROUND = 12, 48  # hours on one value, and on one round value
+_THERMOMETERS_K = 2.0  # two sound ones may differ by this
+_BEST_EFFICIENCY = 0.6  # the best diesels reach 0.55
 
 
 @dataclass
@@ -68,7 +70,7 @@ def _squares(departures: Departures) -> float:
 
 
 def departures_of(hours: Readings, baseline: Baseline) -> Departures:
-    found = {name: r.middle(values) for name, values in baseline.departures(hours).items()}
+    found = {name: r.median_of_most(values) for name, values in baseline.departures(hours).items()}
     return {name: size for name, size in found.items() if np.isfinite(size)}
 
 
@@ -94,7 +96,7 @@ def _is_stuck(name: str, values: np.ndarray) -> bool:
     if base(name) not in _LIVELY or len(values) < _LEAST_STUCK or not np.ptp(values) < 1e-6:
         return False
     fine = abs(10 * values[0] - round(10 * values[0])) > 1e-3
-    return fine or values[0] == 0 or len(values) >= 48
+    return fine or values[0] == 0 or len(values) >= _LEAST_STUCK_ROUND
 
 
 def impossible(hours: Readings, ship: Particulars) -> list[Cause]:
@@ -102,7 +104,7 @@ def impossible(hours: Readings, ship: Particulars) -> list[Cause]:
     found = []
 
     def check(excess: np.ndarray, detail: str, *wanted: str) -> None:
-        if r.middle(excess) > 0:
+        if r.median_of_most(excess) > 0:
             sensors = [name if name in hours else base(name) for name in wanted]
             found.append(Cause("impossible", sensors[0], sensors=sensors, detail=detail))
 
@@ -118,9 +120,13 @@ def impossible(hours: Readings, ship: Particulars) -> list[Cause]:
     for unit in r.units(hours, r.OF_COOLERS):
         below_k = r.nearest(hours, "coolant_temp_c", unit) - get("cooler_air_out_temp_c", unit)
         sensors = named("cooler_air_out_temp_c", unit), named("coolant_temp_c", unit)
-        check(below_k - 2, "air cooled below its coolant", *sensors)
+        check(below_k - _THERMOMETERS_K, "air cooled below its coolant", *sensors)
     heat_kw = get("fuel_kg_h") * get("lcv_kj_kg") / 3600
-    check(hours["power_kw"] - 0.6 * heat_kw, "a brake efficiency above 60 %, which no diesel has", "fuel_kg_h")
+    check(
+        hours["power_kw"] - _BEST_EFFICIENCY * heat_kw,
+        "a brake efficiency above 60 %, which no diesel has",
+        "fuel_kg_h",
+    )
     return found
 
 

@@ -30,6 +30,7 @@ _WORDS = {
     "air_filter": ("air filter", "its manometer", "Clean or change the filter."),
     "exhaust_duct": ("exhaust duct", "its manometer", "Blow the economiser's soot, and check the dampers."),
 }
+_GAS_HEAT_KJ_KG_K = 1.06  # of exhaust gas, at constant pressure
 _USUAL_AIR_KG_KWH = 8.0  # only for sizing a finding, where the air flow is not known
 
 
@@ -56,7 +57,7 @@ def _fuel_share(cause: Cause, point: Readings, ship: Particulars) -> float:
         entropy = log(outlet_k / (outlet_k - excess * (outlet_k - air_c - ZERO_K)))
     elif cause.kind == "turbine":
         inlet_k, outlet_k = read("turbine_in_temp_c") + ZERO_K, read("turbine_out_temp_c") + ZERO_K
-        entropy = -1.06 * np.log(max(0.1, 1 + excess * (inlet_k - outlet_k) / outlet_k))
+        entropy = -_GAS_HEAT_KJ_KG_K * np.log(max(0.1, 1 + excess * (inlet_k - outlet_k) / outlet_k))
     else:
         channel = {"cooler_air_side": "cooler_drop_mmwc", "air_filter": "filter_drop_mmwc"}.get(cause.kind)
         at_bar = 1 + read("scav_pressure_bar", 0) * (cause.kind == "cooler_air_side")

@@ -37,6 +37,7 @@ INDICATORS = {
     "jacket_level": Indicator("jacket outlet temperature", False, 5.0, False),
     "lube_level": Indicator("oil inlet temperature", False, 5.0, False),
 }
+_GAS_EXPONENT = 0.27  # (kappa - 1) / kappa, of exhaust gas
 _LEAST_MMWC = 10.0  # half as much again of less than this is within a manometer's zero error
 
 
@@ -68,12 +69,12 @@ def _of_turbocharger(readings: Readings, unit: str, ship: Particulars) -> Readin
     air_c, inlet_c = nearest(readings, "engine_air_temp_c", unit), get(readings, "turbine_in_temp_c", unit)
     ideal_rise_k = np.maximum(thermodynamics.ideal_rise_k(r.pressure_ratio(readings, unit), air_c), 0.1)
     before_bar, after_bar = r.turbine_pressures_bar(readings, unit)
-    ideal_fall_k = np.maximum((inlet_c + ZERO_K) * (1 - (after_bar / before_bar) ** 0.27), 0.1)
+    ideal_fall_k = np.maximum((inlet_c + ZERO_K) * (1 - (after_bar / before_bar) ** _GAS_EXPONENT), 0.1)
     return {
         "compression": (get(readings, "compressor_out_temp_c", unit) - air_c) / ideal_rise_k,
         "head": ideal_rise_k / np.maximum(get(readings, "tc_rpm", unit) / 1000, 0.1) ** 2,
         "turbine": (inlet_c - get(readings, "turbine_out_temp_c", unit)) / ideal_fall_k,
-        "twin": inlet_c - get(readings, "turbine_in_temp_c") if unit else inlet_c * np.nan,
+        "twin": inlet_c - get(readings, "turbine_in_temp_c") if unit else np.full(len(inlet_c), np.nan),
         "exhaust": r.at_iso(readings, named("turbine_in_temp_c", unit), ship),
         "filter": np.maximum(get(readings, "filter_drop_mmwc", unit), _LEAST_MMWC),
     }

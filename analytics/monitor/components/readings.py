@@ -1,6 +1,7 @@
 """The engine's readings as arrays by name: from the log, by turbocharger, by the hour, and at ISO conditions."""
 
 from functools import lru_cache
+from math import isnan
 
 import numpy as np
 import pandas as pd
@@ -113,7 +114,7 @@ def get(readings: Readings, channel: str, unit: str = "", default: float = np.na
         values = of_parts if values is None else first_of(values, of_parts)
     if values is None:
         return np.full(len(readings["power_kw"]), default)
-    return values if default != default else np.where(np.isnan(values), default, values)
+    return values if isnan(default) else np.where(np.isnan(values), default, values)
 
 
 def nearest(readings: Readings, channel: str, unit: str, default: float = np.nan) -> np.ndarray:
@@ -201,7 +202,7 @@ def hour_starts(readings: Readings) -> np.ndarray:
     return np.flatnonzero(np.diff((readings["time_s"] - 1) // 3600, prepend=-1))
 
 
-def middle(values: np.ndarray) -> float:
+def median_of_most(values: np.ndarray) -> float:
     """The median, if at least half are known."""
     values = np.sort(values)
     count = len(values) - int(np.isnan(values).sum())

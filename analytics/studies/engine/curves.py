@@ -67,7 +67,7 @@ def part_days(readings: Readings, running: np.ndarray) -> np.ndarray:
         return coarse
     with np.errstate(divide="ignore", invalid="ignore"):
         level = readings["power_kw"] / rpm**3
-    by_level = level > 1.25 * r.middle(level[coarse])
+    by_level = level > 1.25 * r.median_of_most(level[coarse])
     spread = r.get(readings, "rpm_sd")
     return coarse & np.where(np.isnan(spread), by_level, spread > 0.06 * rpm)
 
@@ -116,7 +116,7 @@ def _legs(readings: Readings, running: np.ndarray, departures_s: list[int]) -> l
 
 def _loadings(readings: Readings, legs: list[np.ndarray]) -> list[str | None]:
     """Laden or ballast for each voyage, if their drafts fall into two groups."""
-    drafts_m = np.array([r.middle(r.get(readings, "draft_m")[leg]) for leg in legs])
+    drafts_m = np.array([r.median_of_most(r.get(readings, "draft_m")[leg]) for leg in legs])
     known = np.sort(drafts_m[drafts_m > 0])
     if len(known) < 2:
         return [None] * len(legs)

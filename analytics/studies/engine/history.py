@@ -123,7 +123,7 @@ def _mend_outlet(hours: Readings, unit: str, expected: np.ndarray, best: float) 
 def above_map(check: dict[str, Any], recent: Readings, compressor: Compressor, ship: Particulars) -> list[Cause]:
     unit = check["unit"] or ""
     efficiency = np.where(r.blown(recent, ship), np.nan, np.minimum(r.compressor_efficiency(recent, unit), 2))
-    if not r.middle(efficiency) > compressor.best_efficiency + _ABOVE_MAP:
+    if not r.median_of_most(efficiency) > compressor.best_efficiency + _ABOVE_MAP:
         return []
     sensors = [named("compressor_out_temp_c", unit), "engine_air_temp_c", "scav_pressure_bar"]
     return [Cause("impossible", sensors[0], sensors=sensors, detail="a compressor efficiency above the map's best")]

@@ -70,7 +70,7 @@ def regime_figures(regime: curves.Regime, readings: Readings, points: list[Figur
             "exponent": fit.exponent,
             "exponent_fitted": regime.voyages > 0,
             "rpm_range": np.quantile(rpm, [0.01, 0.99]),
-            "draft_m": r.middle(readings["draft_m"][regime.rows]),
+            "draft_m": r.median_of_most(readings["draft_m"][regime.rows]),
             "quality_of_fit_pct": {"mean": misfit_pct.mean(), "sd": misfit_pct.std()},
             "light_running_pct": mcr_kw
             and mcr_rpm

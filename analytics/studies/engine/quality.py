@@ -93,7 +93,10 @@ def twins(hours: Readings, ship: Particulars) -> list[dict[str, Any]]:
     found = []
     for channel in (*r.OF_TURBOCHARGERS, *r.OF_COOLERS):
         for first, second in combinations(sorted(name for name in hours if name.startswith(f"{channel}.")), 2):
-            difference, level = r.middle(hours[first] - hours[second]), r.middle(hours[first] + hours[second]) / 2
+            difference, level = (
+                r.median_of_most(hours[first] - hours[second]),
+                r.median_of_most(hours[first] + hours[second]) / 2,
+            )
             thermometer, tolerance = r.is_thermometer(channel), tolerance_of(first, ship)
             if not np.isnan(difference) and (thermometer or level > 0):
                 difference *= 1 if thermometer else 100 / level

@@ -107,8 +107,9 @@ def _further_causes(
             found.append(Cause("noisy", sensor["channel"], sensors=[sensor["channel"]]))
     if causes:
         return found
-    for check in figures["air_flow"]["compressors"] if compressor else ():
-        found += history.above_map(check, recent, compressor, ship) if compressor else []
+    if compressor:
+        for check in figures["air_flow"]["compressors"]:
+            found += history.above_map(check, recent, compressor, ship)
     points = summary.all_points(figures)
     withheld = {point["withheld"]["channel"]: point["withheld"]["reason"] for point in points if point["withheld"]}
     for channel, reason in withheld.items():

@@ -125,7 +125,7 @@ def _recoverable(figures: Figures, readings: Readings) -> Figures | None:
         f"{source}_kw": np.average([point["recoverable_heat_kw"][source] for point in points], weights=weights)
         for source in points[0]["recoverable_heat_kw"]
     }
-    fuel_t_day = heat["exhaust_kw"] / _BOILER_EFFICIENCY / r.middle(readings["lcv_kj_kg"]) * 86.4
+    fuel_t_day = heat["exhaust_kw"] / _BOILER_EFFICIENCY / r.median_of_most(readings["lcv_kj_kg"]) * 86.4
     return heat | {"exhaust_as_boiler_fuel_t_day": fuel_t_day}
 
 

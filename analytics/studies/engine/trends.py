@@ -44,9 +44,9 @@ def trends(
                 "from_utc": iso(raw["time_s"][0] - 3600 * raw["hours"][0]),
                 "to_utc": iso(raw["time_s"][-1]),
                 "steady_h": raw["hours"].sum(),
-                "power_kw": r.middle(raw["power_kw"]),
-                "heavy_running_pct": 100 * r.middle(raw["power_kw"] / curve_kw[own] - 1),
-                "sfoc_iso_g_kwh": r.middle(r.sfoc_iso_g_kwh(sound, ship)),
+                "power_kw": r.median_of_most(raw["power_kw"]),
+                "heavy_running_pct": 100 * r.median_of_most(raw["power_kw"] / curve_kw[own] - 1),
+                "sfoc_iso_g_kwh": r.median_of_most(r.sfoc_iso_g_kwh(sound, ship)),
                 "energy_closure_pct": found.get("energy", {}).get("closure_pct"),
                 "destroyed_pct": (found.get("exergy") or {}).get("destroyed_pct"),
                 "departures": {

@@ -1,31 +1,21 @@
 """Component and sensor alerts, through the monitor."""
 
-import json
 from dataclasses import asdict
-from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from analytics.monitor.components.readings import from_rows
-from analytics.monitor.features import features
 from analytics.monitor.monitor import Monitor
 from analytics.ship.entries import Entry
 from bench import _engine_truth as truth
+from bench._limits import in_batches
 from simulator.history import rows_of
 
 DAY_S = 86400
 
 
 def alerts_of(rows, profile, cuts=(), entries=()):
-    """At each cut the monitor is rebuilt from its saved state, as after a restart."""
-    (table, steady), state, alerts = features(rows, profile, []), None, {}
-    for first, last in pairwise([0, *cuts, len(rows)]):
-        monitor, part = Monitor(profile, state), rows[first:last]
-        own = [entry for entry in entries if part["start_s"].min() <= entry.time_s < part["start_s"].max() + 300]
-        monitor.push(table[first:last], steady[first:last], own, from_rows(part, profile, []))
-        state = json.loads(json.dumps(monitor.state()))
-        alerts |= {name: asdict(alert) for name, alert in monitor.alerts.items()}
+    alerts = {name: asdict(a) for each in in_batches(rows, profile, cuts, entries) for name, a in each.alerts.items()}
     return [alert for alert in alerts.values() if alert["link"] == "engine"]
 
 

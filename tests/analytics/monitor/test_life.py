@@ -1,19 +1,16 @@
 """An alarm's life, on a plain ship whose only faults are the planted ones."""
 
-import json
 from dataclasses import asdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.monitor.chain import Told
-from analytics.monitor.features import features
+from analytics.monitor.chain import EarlierAlert
 from analytics.monitor.monitor import Monitor
 from analytics.ship.entries import Entry
-from bench._limits import alarms, verdicts, watch
+from bench._limits import alarms, in_batches, verdicts, watch
 from tests.support import START_S
 from wakelog.profile import UNNAMED, Profile
 
@@ -102,9 +99,9 @@ def test_accepting_ends_it_and_the_drift_tests_do_not_tell_it_again():
 
 def test_an_episode_keeps_the_id_that_release_1_gave_it():
     monitor = Monitor(
-        SHIP, told=[Told("20250111T0600Z-engine-step", "engine", "consumption_high", START_S + 246 * 3600)]
+        SHIP, earlier=[EarlierAlert("20250111T0600Z-engine-step", "engine", "consumption_high", START_S + 246 * 3600)]
     )
-    monitor.push(*features(log(14, (10, 1.1), (11.5, 1.1)), SHIP, []), [])
+    monitor.push(log(14, (10, 1.1), (11.5, 1.1)), [])
     assert list(monitor.alerts) == ["20250111T0600Z-engine-step", "20250112T1500Z-engine-step"]
 
 
@@ -133,9 +130,6 @@ def test_wild_hours_are_no_alarm():
 
 def test_restarts_change_nothing():
     rows = log(70, (10, 1.1), (20, 0.8), (45, 1.2), (50, 1 / 1.2))
-    (table, steady), whole, state, alerts = features(rows, SHIP, []), watch(rows, SHIP), None, {}
-    for first, last in pairwise([0, *sorted(np.random.default_rng(1).choice(len(rows), 30)), len(rows)]):
-        monitor = Monitor(SHIP, state)
-        monitor.push(table[first:last], steady[first:last], [])
-        state, alerts = json.loads(json.dumps(monitor.state())), alerts | monitor.alerts
+    whole, cuts = watch(rows, SHIP), sorted(np.random.default_rng(1).choice(len(rows), 30))
+    alerts = {name: alert for monitor in in_batches(rows, SHIP, cuts) for name, alert in monitor.alerts.items()}
     assert [asdict(alert) for alert in alerts.values()] == [asdict(alert) for alert in whole.alerts.values()]

@@ -1,20 +1,15 @@
 """Generators, twin engines, hotel and boiler, against the simulator's truth."""
 
-import json
 from dataclasses import asdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.monitor.features import features
-from analytics.monitor.machines import machines
-from analytics.monitor.monitor import Monitor
 from analytics.studies.generators import generator_study
 from analytics.voyages.phases import Track, split
-from bench._limits import alarms, watch
+from bench._limits import alarms, in_batches, watch
 from simulator.faults import parse_fault
 from simulator.fleet import SHIPS
 from simulator.history import rows_of
@@ -54,12 +49,9 @@ def test_what_all_generators_share_is_the_plants():
 
 def test_restarts_change_nothing():
     table, ship = rows("diesel-electric", 24, "machine channel=ae_fuel_kg.dg1 day=17"), profile_of("diesel-electric")
-    (main, steady), others, whole = features(table, ship, []), machines(table, ship, []), watch(table, ship)
-    state, alerts, verdicts = None, {}, set()
-    for first, last in pairwise([0, 100, 333, 334, 450, len(table)]):
-        monitor, part = Monitor(ship, state), slice(first, last)
-        monitor.push(main[part], steady[part], [], None, {name: (t[part], s[part]) for name, (t, s) in others.items()})
-        state, alerts = json.loads(json.dumps(monitor.state())), alerts | monitor.alerts
+    whole, alerts, verdicts = watch(table, ship), {}, set()
+    for monitor in in_batches(table, ship, [100, 333, 334, 450]):
+        alerts |= monitor.alerts
         verdicts |= set(monitor.output.verdicts)
     assert alerts and {id_: asdict(a) for id_, a in alerts.items()} == {
         id_: asdict(a) for id_, a in whole.alerts.items()
