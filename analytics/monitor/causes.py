@@ -19,6 +19,9 @@ _BY_SEASON = 0.25  # what weeks of unmeasured swell can add
 _FAILED_METER = 0.15  # when such a fall is undone, the meter has been mended
 _APART = 0.05  # sound sisters differ by less
 _SIDE_BY_SIDE = 48  # the hours beside its sisters that show how a machine usually differs from them
+_BEYOND_SDS = 2.5
+_LITTLE, _MOST = 0.3, 0.6  # of a finding's size, that another signal's change explains
+_BY_WEATHER = 0.2  # what unmeasured wind or current can add while the speed holds
 _RETURN_S = 30 * 86400
 
 
@@ -39,6 +42,11 @@ def _moved(link: Link, finding: Finding) -> float:
 
 def _change(values: tuple[np.ndarray, np.ndarray]) -> float:
     return median(values[0]) - median(values[1])
+
+
+def _across_a_call(finding: Finding) -> bool:
+    times_s = np.r_[finding.usual["time_s"][len(finding.usual) // 2 :], finding.recent["time_s"]]
+    return bool(np.diff(times_s).max() > _CALL_S + 3600 * finding.recent["hours"].max())
 
 
 def _is_anothers(finding: Finding, hours: np.ndarray) -> bool:
@@ -71,10 +79,15 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
     if fall <= -_FAILED_METER and abs(finding.size + fall) < 0.2 * finding.size:
         return Diagnosis("notice", causes[::-1], "That is the level before the last fall.")
     # A torque meter that reads low makes the engine look worse and the hull better, by the same share.
-    # The hull's own errors are some per cent, so only a step well beyond them can show that.
+    # The hull's own errors are some per cent, and more from one voyage to the next. Only a step beyond them shows it.
     if finding.link == "engine" and by_power and (ship := links["ship"].filter):
-        beyond = abs(finding.size) > 2.5 * np.sqrt(ship.variances[:3].sum())
-        if beyond and -1.4 < _moved(links["propulsion"], finding) < -0.7 and abs(_moved(links["ship"], finding)) < 0.3:
+        hull_sd = np.sqrt(ship.variances[:3].sum()) * (2 if _across_a_call(finding) else 1)
+        beyond = abs(finding.size) > _BEYOND_SDS * hull_sd
+        if (
+            beyond
+            and -1.4 < _moved(links["propulsion"], finding) < -0.7
+            and abs(_moved(links["ship"], finding)) < _LITTLE
+        ):
             return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
     sisters = "Its sisters have not changed. " if beside_sisters else ""
     return Diagnosis(kind, causes, f"{sisters}Only a tank sounding can tell these two apart.")
@@ -89,16 +102,14 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
     # Weather, current and cargo take speed away at much the same power. A fault adds fuel at the same speed.
     by_speed = -exponent * _change((recent[speed], usual[speed])) / size
     blind = [what for what, name in (("wind", "wind_ms"), ("draft", "draft")) if np.isnan(median(recent[name]))]
-    longest_stop_s = np.diff(np.r_[usual["time_s"][len(usual) // 2 :], recent["time_s"]]).max()
-    if "draft" in blind and abs(size) < _BY_LOADING and longest_stop_s > _CALL_S + 3600 * recent["hours"].max():
+    if "draft" in blind and abs(size) < _BY_LOADING and _across_a_call(finding):
         doubt = "The ship has lain still, and with no draft measured wakelog cannot tell which."
         return Diagnosis("notice", ["loading", "hull"], doubt)
-    if blind and (by_speed > 0.3 or abs(size) < 0.2 or finding.link == "propulsion"):
+    if blind and (by_speed > _LITTLE or abs(size) < _BY_WEATHER or finding.link == "propulsion"):
         causes = dict.fromkeys(["weather" if "wind" in blind else "loading", "hull" if size > 0 else "loading"])
         return Diagnosis("notice", list(causes), f"With no {' or '.join(blind)} measured, wakelog cannot tell which.")
-    if by_log > 0.6 and abs(log_over_gps) > 2 * robust_sd(
-        usual["stw"] - usual["sog"] - median(usual["stw"] - usual["sog"])
-    ):
+    usual_apart = usual["stw"] - usual["sog"]
+    if by_log > _MOST and abs(log_over_gps) > 2 * robust_sd(usual_apart - median(usual_apart)):
         return Diagnosis(
             "sensor", ["speed_log", "hull"], "The log and the GPS have moved apart; a current does that too."
         )
@@ -108,7 +119,7 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
         return Diagnosis("consumption_high" if size > 0 else "consumption_low", causes_of_fuel, doubt)
     if size < 0:
         return Diagnosis("notice", ["hull", "speed_log"])
-    if speed == "sog" and size < 0.2:
+    if speed == "sog" and size < _BY_WEATHER:
         return Diagnosis("notice", ["hull", "weather"], "With no speed log, a current looks the same.")
     if np.isnan(median(recent["wave_m"])) and finding.pattern == "step":
         if recent["time_s"][-1] - finding.onset_s < _SWELL_S:

@@ -69,7 +69,8 @@ def _back_from_gas_oil(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     if stops_s.max() < _CALL_S:
         return False
     called_s = lately["time_s"][stops_s >= _CALL_S][-1]
-    steps = [step for step in link.steps if called_s - 3600 * _INSIDE_H < step.onset_s < finding.onset_s]
+    inside_s = max(called_s - 3600 * _INSIDE_H, link.spell_s)  # a fall over a lay-up may be anything
+    steps = [step for step in link.steps if inside_s < step.onset_s < finding.onset_s]
     if steps and steps[-1].size > 0 and steps[-1].onset_s > called_s:  # it has changed back already
         return False
     if steps and steps[-1].size < 0:
