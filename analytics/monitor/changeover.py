@@ -10,7 +10,7 @@ import numpy as np
 
 from analytics.monitor.findings import Finding
 from analytics.monitor.hours import last_hours
-from analytics.monitor.link import Link
+from analytics.monitor.link import LAID_UP_S, Link
 from analytics.stats.arrays import median
 
 SIZE = log(42.7 / 40.2)
@@ -69,12 +69,11 @@ def _back_from_gas_oil(finding: Finding, link: Link, hours: np.ndarray) -> bool:
     if stops_s.max() < _CALL_S:
         return False
     called_s = lately["time_s"][stops_s >= _CALL_S][-1]
-    inside_s = max(called_s - 3600 * _INSIDE_H, link.spell_s)  # a fall over a lay-up may be anything
-    steps = [step for step in link.steps if inside_s < step.onset_s < finding.onset_s]
+    steps = [step for step in link.steps if called_s - 3600 * _INSIDE_H < step.onset_s < finding.onset_s]
     if steps and steps[-1].size > 0 and steps[-1].onset_s > called_s:  # it has changed back already
         return False
     if steps and steps[-1].size < 0:
-        return True
+        return finding.size <= _most(finding) or stops_s.max() < LAID_UP_S  # a fall over a lay-up may be anything
     low, now = (_above_usual(part, finding, link, hours) for part in (finding.usual, finding.recent))
     return finding.size <= _most(finding) and low < -_WAS_LOW and now < _NOT_HIGH
 

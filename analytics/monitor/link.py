@@ -22,7 +22,7 @@ _LEAST_RECORDS = 5
 _NEW_SENSOR_H = 44.0  # of readings before it joins a model
 _CHOOSE_EVERY_H, _FIT_EVERY_H = 24.0, 96.0
 _CATCH_UP = 100  # hours, which are enough for a filter to settle
-_LAID_UP_S = 8 * 86400  # after so long a stop, the level is a new one
+LAID_UP_S = 8 * 86400  # after so long a stop, the level is a new one
 _NEW_LEVEL = 0.085  # as it is after such a step. The fit takes lesser ones for wander
 _OVERHAUL_SD = 0.1  # how far it may jump at a docking or the like
 _UNUSED_S = 60 * 86400  # a model that has not run for so long is made afresh
@@ -230,7 +230,7 @@ class Link:
         regressors, target = _regressors(batch, "hours", model)[places], batch.hours[model.target][places]
         step_h = max(1.0, median(batch.hours["hours"][places]))
         breaks_s = sorted([self.overhauled_s, *(step.onset_s for step in self.steps if abs(step.size) > _NEW_LEVEL)])
-        laid_up = np.diff(time_s, prepend=0) > _LAID_UP_S
+        laid_up = np.diff(time_s, prepend=0) > LAID_UP_S
         self.spell_s = max(float(time_s[laid_up][-1]) - 1, self.overhauled_s)
         spells = laid_up.cumsum() + np.searchsorted(breaks_s, time_s)
         typical = noise.typical_variances(model.typical_sd, model.long_rows)
