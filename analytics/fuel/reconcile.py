@@ -183,6 +183,14 @@ def _review(window: _Window, lasting: Finding, felt: list[Finding], doubtful: bo
     return None
 
 
+def share_of(pattern_t: list[float], recent: list[Balance], found: list[Finding]) -> tuple[float, float]:
+    """How much of a given pattern the gaps hold, and its standard deviation."""
+    window, pattern = _Window(recent), np.array(pattern_t)
+    weights = window.weights([f for f in found if f.pattern not in LASTING and f.raised_s <= recent[-1].time_s])
+    precision = max(float(pattern @ weights @ pattern), 1e-12)
+    return float(pattern @ weights @ window.gaps_t) / precision, precision**-0.5
+
+
 def standing(found: list[Finding]) -> list[Finding]:
     undone = {finding.undoes for finding in found}
     return [f for f in found if f.pattern != "sounding" and not (f.undoes or f.settles) and f.raised_s not in undone]

@@ -16,7 +16,7 @@ from daq.units import KNOT_MS
 FEATURES = (
     "time_s lat_deg lon_deg hours imported speed_kn heating fuel curve_fuel power rpm stw sog draft trim_m "
     "advance slow_advance generator generator_kw engines pitch mode fins head side following head_sea sea waves "
-    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c"
+    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c false_fix"
 ).split()
 TABLE = np.dtype([(name, float) for name in FEATURES])
 Features = tuple[np.ndarray, np.ndarray]  # a TABLE with one record for each row, and which rows are steady running
@@ -148,11 +148,8 @@ def table_of(rows: pd.DataFrame, found: dict[str, np.ndarray]) -> np.ndarray:
 def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Features:
     sog_kn, stw_kn = over_ground_kn(rows), unless_stuck(column(rows, "stw_kn"), rows)
     speed_kn = first_of(sog_kn, stw_kn)
-    found = {
-        "speed_kn": speed_kn,
-        "stw": log_above(stw_kn, 1),
-        "sog": log_above(sog_kn, 1),
-    }
+    found = {"speed_kn": speed_kn, "stw": log_above(stw_kn, 1), "sog": log_above(sog_kn, 1)}
+    found["false_fix"] = flagged(rows, "false_fix").astype(float)
     found |= _machinery(rows, ship, entries) | _weather(rows, np.maximum(speed_kn, _SLOWEST_KN) * KNOT_MS) | _hull(rows)
     steady = _steady(rows, found)
     found["advance"] = found["stw"] - found["rpm"]  # it stands for slip, with no need of the pitch

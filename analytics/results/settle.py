@@ -7,7 +7,8 @@ error. The alarm itself stands either way.
 from math import hypot
 from typing import Any
 
-from analytics.fuel.tanks import Balance, joined
+from analytics.fuel.reconcile import Finding, share_of
+from analytics.fuel.tanks import Balance
 from analytics.history.times import spoken
 from analytics.monitor.alerts import ALARMS
 from analytics.monitor.wording import CAUSES
@@ -19,6 +20,8 @@ _LEAD = 9.0  # in z squared: one cause is then about a hundred times as likely a
 _FITS_SDS = 3.5  # further from both, the tanks tell of something else
 _SIZE_SHARE = 0.15  # how far an alarm's own size may be out
 _KNOWN_AFTER_S = 2 * 3600  # the detector works by whole hours, so it knows of its alarms this much later
+_BEFORE, _AFTER = 20, 40  # balances that are looked at, around the onset
+_SOON_S = 7 * DAY_S  # a drift was much the same this long before it was raised
 _LONGEST_S = 90 * DAY_S  # by then a sound meter's error has outgrown the soundings'
 
 
@@ -42,35 +45,40 @@ def _counted_before_t(store: Store, first: Balance, onset_s: int) -> float:
     return first.burnt_by_t.get("me", 0) * before / whole if whole else 0.0
 
 
-def _verdict(store: Store, chain: list[Balance], alert: dict[str, Any]) -> tuple[int, str, str] | None:
+def _verdict(store: Store, name: str, own: list[Balance], alert: dict[str, Any]) -> tuple[int, str, str] | None:
     """By the first sounding of one fuel that can tell."""
-    pct = alert["figures"]["deviation_pct"]
-    before_t, whole = _counted_before_t(store, chain[0], alert["since_s"]), None
-    for balance in chain:
-        if balance.unchecked or balance.unmetered not in ([], ["boiler"]):
-            return None
-        whole = joined([whole, balance]) if whole else balance
-        gap_t, sd_t = whole.gap_t - whole.moved_t + whole.likely_sludge_t, whole.sd_t()
-        error_t = (whole.burnt_by_t.get("me", 0) - before_t) * pct / (100 + pct)
-        z = {"engine": gap_t / sd_t, "flow_meter": (gap_t - error_t) / hypot(sd_t, _SIZE_SHARE * error_t)}
+    # A step is set against the balances before it. A drift's full size is known only from when it was raised.
+    is_step, pct = alert["pattern"] == "step", alert["figures"]["deviation_pct"]
+    from_s = alert["since_s"] if is_step else alert["raised_s"]
+    recent = [balance for balance in own if balance.time_s <= from_s][-_BEFORE:] if is_step else []
+    counted_t = [0.0] * len(recent)
+    found = [Finding(**saved) for saved in store.get("tank_findings", {}).get(name, [])]
+    for balance in [balance for balance in own if balance.time_s > from_s][:_AFTER]:
+        if not is_step and balance.from_s < from_s - _SOON_S:
+            continue
+        before_t = _counted_before_t(store, balance, from_s) if is_step and balance.from_s < from_s else 0.0
+        recent.append(balance)
+        counted_t.append(balance.burnt_by_t.get("me", 0) - before_t)
+        share, sd = share_of(counted_t, recent, [f for f in found if f.pattern == "sounding" or f.onset_s <= from_s])
+        error = pct / (100 + pct)
+        z = {"engine": share / sd, "flow_meter": (share - error) / hypot(sd, _SIZE_SHARE * error)}
         likely, other = sorted(z, key=lambda cause: abs(z[cause]))
-        # A boiler with no meter only takes fuel away, so it can hide a meter that reads high, or pass for a low one.
-        hidden = bool(balance.unmetered) and (likely == "engine") == (pct > 0) and abs(z[likely]) > 2
-        if z[other] ** 2 - z[likely] ** 2 > _LEAD and abs(z[likely]) < _FITS_SDS and not hidden:
-            found = f"the tanks hold {gap_t:+,.1f} ± {2 * sd_t:,.1f} t of {balance.fuel} against the books"
-            return balance.time_s, likely, f"{found}, where a faulty meter would give {error_t:+,.1f} t"
+        if z[other] ** 2 - z[likely] ** 2 > _LEAD and abs(z[likely]) < _FITS_SDS:
+            gap_t, doubt_t, error_t = (sum(counted_t) * x for x in (share, 2 * sd, error))
+            told = f"the tanks hold {gap_t:+,.1f} ± {doubt_t:,.1f} t of {name} against the books"
+            return balance.time_s, likely, f"{told}, where a faulty meter would give {error_t:+,.1f} t"
     return None
 
 
 def settled(alert: dict[str, Any], store: Store) -> dict[str, Any]:
     if not is_undecided(alert) or (alert["figures"].get("deviation_pct") or -100) <= -100:
         return alert
-    until_s = min(alert["cleared_s"] or 2**40, alert["since_s"] + _LONGEST_S)
+    until_s = min(alert["cleared_s"] or 2**40, alert["raised_s"] + _LONGEST_S)
     query = "SELECT json FROM balances WHERE time_s > ? AND time_s <= ? ORDER BY time_s, number"
-    chains: dict[str, list[Balance]] = {}
-    for saved in store.documents(query, alert["since_s"], until_s):
-        chains.setdefault(saved["fuel"], []).append(Balance(**saved))
-    verdicts = [verdict for chain in chains.values() if (verdict := _verdict(store, chain, alert))]
+    by_fuel: dict[str, list[Balance]] = {}
+    for saved in store.documents(query, alert["since_s"] - _LONGEST_S, until_s):
+        by_fuel.setdefault(saved["fuel"], []).append(Balance(**saved))
+    verdicts = [verdict for name, own in by_fuel.items() if (verdict := _verdict(store, name, own, alert))]
     if not verdicts:
         return alert
     time_s, cause, evidence = min(verdicts)

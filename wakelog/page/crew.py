@@ -1,6 +1,5 @@
 """The crew's views and forms."""
 
-import pkgutil
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -34,8 +33,12 @@ from wakelog.watch import Watch
 _VIEWS = {"/": "Now"} | {
     f"/{name.lower()}": name for name in ("Voyages", "Fuel", "Alerts", "Performance", "Instruments", "Logbook")
 }
+<<<<<<< HEAD
 _ON_A_PAGE, _LATELY_DAYS = 30, 30
 _STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
+=======
+_ON_A_PAGE = 30
+>>>>>>> main
 
 
 def _unit(name: str) -> str:
@@ -169,7 +172,7 @@ class Crew:
         with self.api.store() as store:
             saving = charts.one_knot_less(store, watch.profile)
         found = []
-        for name in _STUDIES:
+        for name in studies.NAMES:
             path, job = watch.data / "reports" / f"study-{name}.json", ("study", name, "--format", "page")
             study = {"name": name, "running": job in jobs.waiting, "failure": jobs.failures.get(job)}
             answer = (read_json(path) or {}).get("answer")
@@ -188,7 +191,7 @@ class Crew:
 
     async def run_study(self, request: Request) -> Response:
         await self._changes.form(request)
-        if request.path_params["name"] not in _STUDIES:
+        if request.path_params["name"] not in studies.NAMES:
             raise HTTPException(404)
         self._watch.jobs.ask("study", request.path_params["name"], "--format", "page")
         return RedirectResponse("/performance#studies", 303)
