@@ -51,7 +51,8 @@ def speed_curve(store: Store, done_s: float, days: int) -> SpeedCurve | None:
     query = "SELECT json_extract(json, '$.sums') FROM voyages WHERE time_s >= ? AND time_s < ?"
     voyages = store.documents(query, done_s - days * DAY_S, done_s)
     sailing, whole = add_up(v["sailing"] for v in voyages), add_up(part for v in voyages for part in v.values())
-    speed_kn = 3600 * sailing.get("distance_nm", 0) / (sailing.get("distance_s") or 1)
+    stopped_s = sailing.get("phase_s.manoeuvre", 0) - sailing.get("activity_s.slow", 0)  # between two passages
+    speed_kn = 3600 * sailing.get("distance_nm", 0) / max(1, sailing.get("distance_s", 0) - stopped_s)
     if not _EXPONENTS[0] <= exponent <= _EXPONENTS[1] or speed_kn < 4 or not sailing.get("me_kg"):
         return None
     return SpeedCurve(speed_kn, exponent, *(sailing[key] / whole[key] for key in ("me_kg", "distance_nm")))

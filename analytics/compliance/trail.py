@@ -137,10 +137,10 @@ class Trail(Periods):
         rows, booked, duration_s = self.rows, self.ledger.of_rows, column(self.rows, "duration_s")
         for from_s, to_s in ((self.start_s, self.from_s), (self.to_s, min(self.end_s, self.store.get("done_s")))):
             if to_s > from_s:
-                yield Gap(from_s, to_s, "everything", (to_s - from_s) / 3600, NOT_FILLED)
+                yield Gap(from_s, to_s, "fuel and distance", (to_s - from_s) / 3600, NOT_FILLED)
         for consumer, name in CONSUMERS.items():
             kg, seconds = booked(f"{consumer}_kg"), booked(f"{consumer}_s")
-            if consumer not in self.ship.fuel.consumers and not (seconds * self._share).any():
+            if consumer not in self.ship.fuel.consumers and not (kg * self._share).any():
                 continue
             of, by_rate_s = f"fuel of the {name}", booked(f"estimated_s.{consumer}")
             by_power_s = booked("from_power_s") * (consumer == "me")

@@ -63,6 +63,8 @@ class Ledger:
             c["distance_nm"] = np.nan_to_num(c["distance_nm"]) + c["estimated_nm"]
             c["distance_s"] = c["distance_s"] + c["estimated_s.distance"]
         emissions = Emissions(rows, ship, entries)
+        if electric := "me" not in ship.fuel.consumers and np.isnan(column(rows, "me_fuel_kg")).all():
+            curve_kg_h = np.full(len(rows), np.nan)  # the generators' meters hold the fuel for the shaft's power
         for consumer in CONSUMERS:
             if consumer != "me" and f"{consumer}_fuel_kg" not in rows:
                 continue
@@ -82,6 +84,8 @@ class Ledger:
             c[f"{consumer}_kg2_s"] = kg**2 / np.maximum(seconds, 1)  # for the spread of the rate
             c["spread_kg"] = c.get("spread_kg", 0.0) + kg * flagged(rows, f"spread:{consumer}_fuel_kg")
             emissions.burn(consumer, kg, shares)
+        if electric and "ae_s" in c:  # the fuel for propulsion is known whenever theirs is
+            c["me_s"] = c["ae_s"]
         c |= emissions.columns()
         co2_kg, all_kg = c["co2_kg"], np.sum([c[f"{name}_kg"] for name in CONSUMERS if f"{name}_kg" in c], axis=0)
         # Ratios take only the rows in which both sides are known.

@@ -204,7 +204,7 @@ def test_the_cii_of_another_program_with_port_days_that_report_only_the_generato
     )
     assert found["cii_corrected"] == found["cii_attained"] == found["cii_as_logged"]
     assert [(gap["of"], gap["method"], gap["lacking_h"]) for gap in found["data_gaps"]] == [
-        ("everything", "not filled", 59 * 24),
+        ("fuel and distance", "not filled", 59 * 24),
         ("fuel of the main engine", "not filled", 24),
     ]
 
@@ -394,6 +394,17 @@ def test_a_log_with_no_fuel_and_no_profile_gives_dashes_and_no_zeros(tmp_path):
     }
     for name, key in keys.items():
         assert ship.report(name)[key] is None and ship.file("report", name, suffix="html").read_text()
+
+
+def test_a_diesel_electric_ship_burns_no_fuel_in_a_main_engine(tmp_path):
+    engine = "[engine]\nshop_test = [[25, 200], [75, 180]]\n"
+    ship = Ship(tmp_path, BULKER + "mcr_kw = 9000\n", engine, fuel='type = "MGO"\nconsumers = ["ae"]\n')
+    ship.stay("NLRTM", ae_fuel_kg=2000).sail("ESVLC", 0, ae_fuel_kg=20000, shaft_power_kw=4000)
+    for row in ship.rows:
+        del row["me_fuel_kg"]
+    found = ship.write().report("dcs")
+    assert (found["fuel_t"], found["cii_attained"]) == approx((22, 22 * 3.206e6 / 75000 / 300))
+    assert "main engine" not in json.dumps(found["each_gap"])
 
 
 def test_a_misspelt_factor_is_refused(tmp_path):

@@ -44,6 +44,8 @@ def outlook_figures(outlook: Outlook, ship: Particulars, rating: str | None, ble
         )
         answer.append(f"That meets the aim of {aim}{top}.")
         by_speed = by_speed if top else None
+    elif not outlook.ahead.get("me_kg"):
+        answer.append("A speed and a blend are worked out only for a main engine's fuel.")
     else:
         if not curve:
             answer.append(
