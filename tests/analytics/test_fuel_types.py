@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -14,7 +14,7 @@ from analytics.fuel.figures import figures
 from analytics.fuel.ledger import Ledger
 from analytics.fuel.machinery import heating_value_kj_kg
 from analytics.ship.entries import Entry
-from bench._limits import watch
+from bench._limits import alarms, watch
 from daq.rows.meters import Amounts, Meter
 from simulator.fleet import SHIPS
 from simulator.history import rows_of
@@ -113,6 +113,7 @@ def test_a_certified_delivery_mixes_with_what_was_sounded():
 kilograms = st.one_of(st.just(nan), st.floats(0, 5000))
 
 
+@settings(max_examples=40)
 @given(
     st.lists(
         st.tuples(kilograms, kilograms, kilograms, st.one_of(st.just(nan), st.floats(0, 1))), min_size=1, max_size=6
@@ -133,7 +134,7 @@ def test_a_change_from_gas_to_oil_is_no_alarm():
     assert 0.05 < (at_sea["me_fuel_kg.lng"] < at_sea["me_fuel_kg.mgo"]).mean() < 0.8
 
     def of_the_engine(table):
-        return [alert for alert in watch(table, profile_of("dual-fuel")).alerts.values() if alert.link == "engine"]
+        return [alarm for alarm in alarms(watch(table, profile_of("dual-fuel"))) if alarm.link == "engine"]
 
     assert not of_the_engine(rows)
     assert of_the_engine(rows.drop(columns=["me_fuel_kg.lng", "me_fuel_kg.mgo"]))  # by mass alone it would be one

@@ -14,7 +14,8 @@ from pytest import approx
 from analytics.ship.entries import KINDS, Entry, add_entries, check_entry
 from analytics.ship.particulars import Fuel
 from daq.errors import InputError
-from daq.log.format import iso
+from daq.log.batch import Batch
+from daq.log.format import Row, iso
 from tests.support import START_S, export, free_port, get, until, wakelog
 from tests.wakelog.test_page import browser  # noqa: F401
 from wakelog.entry_table import EntryTable, not_yet_entered
@@ -24,11 +25,10 @@ from wakelog.typed import FIELDS, describe, entries_from
 @pytest.fixture
 def data(tmp_path):
     """Ten days at 12 knots. Each day the main engine burns 24 t of VLSFO, and the generators 2.4 t of MGO."""
-    header = "time_utc,duration_s,sog_kn,me_fuel_kg,ae_fuel_kg"
-    (tmp_path / "log.csv").write_text(
-        "\n".join([header, *(f"{iso(START_S + 3600 * h)},3600,12,1000,100" for h in range(240))])
-    )
-    wakelog("--data", tmp_path / "data", "import", tmp_path / "log.csv")
+    values = {"sog_kn": 12.0, "distance_nm": 12.0, "me_fuel_kg": 1000.0, "ae_fuel_kg": 100.0}
+    with Batch(tmp_path / "data" / "log") as batch:
+        for hour in range(240):
+            batch.add(Row(START_S + 3600 * hour, 3600, values, "import", set()))
     profile = '[ship]\nname = "x"\n[fuel]\ntype = "VLSFO"\nae_type = "MGO"\nconsumers = ["me", "ae"]\n'
     (tmp_path / "data" / "profile.toml").write_text(profile)
     return tmp_path / "data"
