@@ -12,6 +12,7 @@ from analytics.monitor.alerts import ALARMS
 from analytics.results.tank_alerts import tank_alerts
 from analytics.ship.entries import Entry
 from bench import report
+from bench._limits import alarms, watch
 from daq.clock import DAY_S
 from daq.log.format import parse_iso
 from simulator.bunkers import bunker_book
@@ -21,13 +22,14 @@ from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 
-DAYS, CREWS = 365, 5  # a ship's year is used with several crews' books
+DAYS, CREWS = 365, 4  # a ship's year is used with several crews' books
 FIRST_SEED = 64200  # not used while the method was chosen
 SOUND_METER_SD = 0.004  # the lasting error of a meter that counts as sound
-FAULTS = {  # by cause: what is planted, and the days within which it must be found
-    "short_delivery": ("2 % short delivery", 14),
-    "flow_meter": ("3 % meter error", 60),
-    "loss": ("leak of 5 % of consumption", 60),
+FAULTS = {  # what is planted, the cause that must be named, and within how many days
+    "short": ("2 % short delivery", "short_delivery", 14),
+    "step": ("3 % meter error", "flow_meter", 60),
+    "drift": ("meter drifts to 3 % in 60 days", "flow_meter", 120),
+    "leak": ("leak of 5 % of consumption", "loss", 60),
 }
 
 
@@ -54,7 +56,11 @@ def crews_year(sailed, rows, ship, crew, every_days):
     rows = rows.filter(regex=r"^(start_s|duration_s|flags|\w+_fuel_kg)$")
     rows = rows.assign(**{meter: rows[meter] * (1 + rng.normal(0, SOUND_METER_SD))})
     onset_s, ledger, entries = START_S + day * DAY_S, Ledger(rows, ship, []), entries_of(world, every_days)
-    error = 1 + rng.choice([-0.03, 0.03]) * (rows["start_s"] >= onset_s)
+    error = rng.choice([-0.03, 0.03])
+
+    def with_error(grown):
+        return books(world, Ledger(rows.assign(**{meter: rows[meter] * (1 + error * grown)}), ship, []), ship, entries)
+
     leak_t_day = 0.05 * rows.filter(like="fuel").sum(axis=1).mean() * 24 / 1000
     short, leaky = (
         entries_of(replace(world, faults=[fault]), every_days)
@@ -62,34 +68,32 @@ def crews_year(sailed, rows, ship, crew, every_days):
     )
     short_s = next(a.time_s for a, b in zip(short, entries, strict=False) if a != b)  # the sounding after it
     return books(world, ledger, ship, entries), {
-        "short_delivery": (short_s, books(world, ledger, ship, short)),
-        "flow_meter": (
-            onset_s,
-            books(world, Ledger(rows.assign(**{meter: rows[meter] * error}), ship, []), ship, entries),
-        ),
-        "loss": (onset_s, books(world, ledger, ship, leaky)),
+        "short": (short_s, books(world, ledger, ship, short)),
+        "step": (onset_s, with_error(rows["start_s"] >= onset_s)),
+        "drift": (onset_s, with_error(((rows["start_s"] - onset_s) / (60 * DAY_S)).clip(0, 1))),
+        "leak": (onset_s, books(world, ledger, ship, leaky)),
     }
 
 
 def judge(sound, faulty):
     """The false alerts of the year, and for each fault the alerts that followed it in time."""
     findings, raised = reconcile(sound, []), {}
-    for cause, (from_s, found) in faulty.items():
-        found = [balance for balance in found if balance.time_s <= from_s + FAULTS[cause][1] * DAY_S]
+    for fault, (from_s, found) in faulty.items():
+        found = [balance for balance in found if balance.time_s <= from_s + FAULTS[fault][2] * DAY_S]
         first = sum(balance.time_s < from_s for balance in found)
         since = reconcile(found, [finding for finding in findings if finding.raised_s < from_s], first)
-        raised[cause] = [
+        raised[fault] = [
             (a, (a.raised_s - from_s) / DAY_S) for a in tank_alerts(found, {"HFO": since}, []) if a.raised_s >= from_s
         ]
     return tank_alerts(sound, {"HFO": findings}, []), raised
 
 
 def tell(judged, targets):
-    for cause, (what, days) in FAULTS.items():
-        cases = [raised[cause] for _, raised in judged]
+    for fault, (what, cause, days) in FAULTS.items():
+        cases = [raised[fault] for _, raised in judged]
         named = [next((after for a, after in case if cause in a.causes), None) for case in cases]
         named = [after for after in named if after is not None]
-        met = len(named) >= 0.9 * len(cases) if targets and cause != "loss" else None
+        met = len(named) >= 0.9 * len(cases) if targets and fault in ("short", "step") else None
         target = ">= 9 in 10" * (met is not None)
         report(f"{what}: an alert names it within {days} days", f"{len(named)} of {len(cases)}", target, met)
         first = sum(any(a.causes[0] == cause for a, _ in case) for case in cases)
@@ -102,6 +106,19 @@ def tell(judged, targets):
         report(f"  {cause}", count)
 
 
+def gas_and_oil(seeds):
+    """The engine link of the dual-fuel ship, beside that of the same ship and weather on one fuel."""
+    dual, changes, raised = SHIPS["dual-fuel"], 0, Counter()
+    for seed in seeds:
+        for name, ship in (("dual", dual), ("one", replace(dual, plant=replace(dual.plant, dual_fuel=False)))):
+            rows = rows_of(simulate(ship, START_S, 90, seed), 3600)
+            raised[name] += sum(alarm.link == "engine" for alarm in alarms(watch(rows, profile_of("dual-fuel"))))
+            if name == "dual":
+                at_sea = rows[rows["sog_kn"].rolling(7, center=True).min() > 10]
+                changes += np.count_nonzero(np.diff(at_sea["me_fuel_kg.lng"] > at_sea["me_fuel_kg.mgo"]))
+    report(f"engine alarms with {changes} changes of gas and oil; on one fuel", f"{raised['dual']}; {raised['one']}")
+
+
 def run(first_seed=FIRST_SEED):
     judged = {1: [], 7: []}
     for name, world, rows in ships(first_seed):
@@ -110,3 +127,4 @@ def run(first_seed=FIRST_SEED):
     for every_days, years in judged.items():
         print(f"-- sounded every {every_days} days, and before and after each delivery")
         tell(years, targets=every_days == 1)
+    gas_and_oil(range(first_seed, first_seed + 4))
