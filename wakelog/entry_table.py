@@ -51,6 +51,7 @@ _HEADERS = {
 _KINDS = {"bunkering": "bunker", "delivery": "bunker", "bdn": "bunker", "debunkering": "debunker"}
 _UNITS: dict[str | None, tuple[str, float]] = {None: ("value", 1), "t": ("value", 1), "kg": ("value", 1e-3)}
 _UNITS |= {"m3": ("volume_m3", 1), "l": ("volume_m3", 1e-3)}
+_SAY_MARK = 'Say --decimal "," or --decimal ".".'
 _ONLY_UNIT = {"temp_c": "c", "sulphur_pct": "%"}
 
 
@@ -76,6 +77,8 @@ class EntryTable:
         if len(self._sheet.cells) > MAX_LINES:
             raise InputError(f"{path}: has more than {MAX_LINES:,} lines. Import it in parts.")
         self._date_at = self._sheet.need(_DATES)
+        is_total = self._sheet.cells[self._date_at].astype(str).str.fullmatch(r"(?i)\s*(grand )?(totals?|sum):?\s*")
+        self._sheet.cells = self._sheet.cells[~is_total]
         self._clock = [name for name in _TIMES_OF_DAY if self._sheet.places([name]) - {self._date_at}]
         self._places: dict[tuple[str, str | None], tuple[int, float]] = {}  # by field and fuel: column and factor
         self.left_out: list[str] = []
@@ -122,7 +125,9 @@ class EntryTable:
         try:
             mark = self._decimal or decimal_mark(sheet, numeric)
         except InputError as error:
-            raise InputError(f"{str(error).partition(' Say ')[0]} Say --decimal , or --decimal .") from None
+            raise InputError(f"{str(error).partition(' Say ')[0]} {_SAY_MARK}") from None
+        if mark == "." and not self._decimal:
+            self._check_points(numeric)
         for name, (at, factor) in self._places.items():
             cells = sheet.cells[at]
             if at in numeric:
@@ -133,6 +138,14 @@ class EntryTable:
             else:
                 texts[name] = [_text(cell) for cell in cells]
         return texts
+
+    def _check_points(self, numeric: list[int]) -> None:
+        """1.250 t may be a thousand tonnes and more, unless another number shows that the point is a decimal one."""
+        cells = (pair for at in numeric for pair in self._sheet.cells[at].items())
+        pointed = [(line, cell.strip()) for line, cell in cells if isinstance(cell, str) and "." in cell]
+        if pointed and all(re.fullmatch(r"[1-9]\d?\.\d{3}", text) for _, text in pointed):
+            line, text = pointed[0]
+            raise InputError(f"{self._sheet.path}, line {line}: is the point in {text!r} a decimal mark? {_SAY_MARK}")
 
     def entries(self, for_all: Mapping[str, str | None]) -> list[Entry]:
         """``for_all`` stands in for what a line does not say."""

@@ -67,6 +67,10 @@ class Log:
     def years(self, start: Time = None, end: Time = None) -> pd.DataFrame:
         return self._table("years", start, end)
 
+    def balances(self, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """From each sounding to the next: the tanks against deliveries and meters."""
+        return self._table("balances", start, end)
+
     def limits(self, start: Time = None, end: Time = None) -> pd.DataFrame:
         """For each judged row and link: what was measured, what was expected, and the 95 % limits."""
         return self._table("limits", start, end)

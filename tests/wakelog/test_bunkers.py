@@ -36,7 +36,7 @@ def data(tmp_path):
 
 def test_on_board_range_and_balances_by_hand(tmp_path, data):
     (tmp_path / "book.csv").write_text(
-        "Date,Time,VLSFO (t),MGO (t)\n2025-01-01,12:00,600,80\n2025-01-06,12:00,479,68\n"
+        "Date,Time,VLSFO (t),MGO (t)\n2025-01-01,12:00,600,80\n2025-01-06,12:00,479,68\nTotal,,1079,148\n"
     )
     for said in ("4 entries added, as numbers 1-4", "0 entries added; 4 were there"):
         assert (
@@ -128,6 +128,7 @@ def test_tanks_by_volume_in_a_workbook(tmp_path):
     [
         ("Date,Kind,Fuel,Tonnes\n03/04/2026 12:00,sounding,HFO,5", "line 2: .* --order dmy"),
         ('Date,Kind,Fuel,Tonnes\n2026-04-03 12:00,sounding,HFO,"1,250"', "line 2: .* --decimal"),
+        ("Date;Kind;Fuel;Tonnes\n2026-04-03 12:00;sounding;HFO;1.250", "line 2: .* --decimal"),
         ("Date,Kind,Fuel,Tonnes\n2026-04-03,sounding,HFO,5", "line 2: a sounding needs its time of day"),
         ("Date,Fuel,Tonnes\n2026-04-03 12:00,HFO,5", "line 2: is it a sounding or a delivery"),
         ("Date,Kind,Fuel,Tonnes\n2026-04-03 12:00,bunker,HFO,5\n2026-04-04 12:00,bunker,HFO,lots", "line 3: 'lots'"),
