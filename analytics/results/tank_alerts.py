@@ -85,8 +85,8 @@ def _alert(finding: Finding, balance: Balance) -> Alert:
 def _changeover(balance: Balance, booked_as: str) -> Alert:
     message = (
         f"{-balance.moved_t:,.1f} t of {balance.fuel} have gone since {spoken(balance.from_s)}, and the tanks of "
-        f"{booked_as} hold as much more. Likely cause: a change of fuel that has not been entered, or else a loss. "
-        "If the fuel was changed, enter it in the Logbook: the CO2 figures depend on it."
+        f"{booked_as} leave room for as much. Likely cause: a change of fuel that has not been entered, or else a "
+        "loss. If the fuel was changed, enter it in the Logbook: the CO2 figures depend on it."
     )
     id_ = f"{compact(balance.time_s)}-{LINK}-changeover"
     return Alert(id_, balance.time_s, balance.from_s, "notice", LINK, "once", ["fuel_change", "loss"], message)
