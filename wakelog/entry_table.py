@@ -189,7 +189,7 @@ class EntryTable:
 
 
 def _text(cell: object) -> str:
-    if pd.isna(cell) or str(cell).strip() in ("-", "–", "—"):  # type: ignore[call-overload]
+    if pd.isna(cell) or str(cell).strip() in ("-", "–", "—"):
         return ""
     return str(cell).strip().removesuffix(".0" if isinstance(cell, float) else "")
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import hypot, sqrt
+from typing import Any
 
 from analytics.fuel.figures import add_up, burnt_t
 from analytics.fuel.ledger import Sums
@@ -187,6 +188,7 @@ def book(balance: Balance, sums: Sums, stocks: set[str], highest_t_s: dict[str, 
 def joined(run: list[Balance]) -> Balance:
     """Balances that follow each other, as one. The soundings between them drop out, and so do their errors."""
     first, last = run[0], run[-1]
+    sums: dict[str, Any] = {name: sum(getattr(balance, name) for balance in run) for name in _ADDING_UP}
     return replace(
         last,
         from_s=first.from_s,
@@ -194,7 +196,7 @@ def joined(run: list[Balance]) -> Balance:
         sounding_sds_t=[first.sounding_sds_t[0], last.sounding_sds_t[1]],
         burnt_by_t=add_up(balance.burnt_by_t for balance in run),
         doubt_t=hypot(*(balance.doubt_t for balance in run)),
-        **{name: sum(getattr(balance, name) for balance in run) for name in _ADDING_UP},
+        **sums,
     )
 
 
