@@ -12,6 +12,11 @@ KEPT_VOYAGES = 400
 _VOYAGES_PER_TERM = 6
 _PERSISTENCE_H = 24.0  # how long the rows' errors last
 _LASTING_SHARE = 0.25  # of their variance, which no length of voyage averages out
+_LEAST_COVERED_PCT = 98  # of a voyage's fuel, miles and time; with less, its totals would teach a wrong model
+_MOST_REACH = 1.5  # a voyage longer or shorter than all earlier ones by this factor is not predicted
+_MOST_PERSISTENCE = 0.9
+_LEAST_ON_ROUTE = 4  # earlier voyages, to have quartiles
+_SAME = 0.002  # a share within which two figures of a fixed route are equal
 TERMS = {
     "M": "distance",
     "V3": "speed",
@@ -41,7 +46,12 @@ def regressors(figures: Figures) -> dict[str, float]:
 def observation(figures: Figures) -> dict[str, Any] | None:
     """What the model needs of a voyage; None unless it is whole and well covered."""
     covered = min(figures["fuel_covered_pct"] or 0, figures["distance_covered_pct"] or 0, figures["logged_pct"] or 0)
-    if not figures["arrival_utc"] or covered < 98 or not figures["me_fuel_t"] or not figures["distance_nm"]:
+    if (
+        not figures["arrival_utc"]
+        or covered < _LEAST_COVERED_PCT
+        or not figures["me_fuel_t"]
+        or not figures["distance_nm"]
+    ):
         return None
     route = f"{figures['from_port']} to {figures['to_port']}"
     return {"y": figures["me_fuel_t"], "x": regressors(figures), "route": route, "beaufort": figures["beaufort"]}
@@ -92,7 +102,10 @@ def predict(earlier: list[dict[str, Any]], later: list[dict[str, Any]]) -> Predi
     if len(earlier) < MIN_VOYAGES:
         return None
     count, miles = len(earlier), np.array([o["x"]["M"] for o in (*earlier, *later)])
-    if miles[count:].max() > 1.5 * miles[:count].max() or miles[count:].min() < miles[:count].min() / 1.5:
+    if (
+        miles[count:].max() > _MOST_REACH * miles[:count].max()
+        or miles[count:].min() < miles[:count].min() / _MOST_REACH
+    ):
         return None
     as_printed = design([*earlier, *later], terms)
     for_each_mile = as_printed * np.where(
@@ -112,8 +125,18 @@ def predict(earlier: list[dict[str, Any]], later: list[dict[str, Any]]) -> Predi
         new @ fitted.cov_params() @ new.T,
         np.sqrt(fitted.scale) * miles[count:],
         float(stdtrit(fitted.df_resid, 0.975)),
-        float(np.clip(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-30), 0, 0.9)),
+        float(np.clip(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-30), 0, _MOST_PERSISTENCE)),
     )
+
+
+def _scatter_left(hours: float) -> float:
+    """The share of a row's standard deviation that its mean over so many hours keeps.
+
+    The part that passes is an Ornstein-Uhlenbeck process, whose mean over x time constants has 2 (x - 1 + exp(-x)) / x²
+    of its variance.
+    """
+    ratio = hours / _PERSISTENCE_H
+    return np.sqrt(_LASTING_SHARE + (1 - _LASTING_SHARE) * 2 * (ratio - 1 + np.exp(-ratio)) / ratio**2)
 
 
 def limits(
@@ -125,13 +148,10 @@ def limits(
         expected, half_width = float(predicted.expected_t[0]), float(predicted.half_width_t[0])
         found, basis = (expected, expected - half_width, expected + half_width), "voyages"
     elif fuel_t and hours and actual_t >= 0.5 * fuel_t:
-        ratio = hours / _PERSISTENCE_H
-        kept = np.sqrt(_LASTING_SHARE + (1 - _LASTING_SHARE) * 2 * (ratio - 1 + np.exp(-ratio)) / ratio**2)
+        kept = _scatter_left(hours)
         expected = expected_t + fuel_t - actual_t  # manoeuvres are taken as they were
-        found, basis = (
-            (expected, expected + kept * (lower_t - expected_t), expected + kept * (upper_t - expected_t)),
-            "rows",
-        )
+        found = expected, expected + kept * (lower_t - expected_t), expected + kept * (upper_t - expected_t)
+        basis = "rows"
     else:
         return dict.fromkeys(("expected_t", "lower_t", "upper_t", "limits_basis", "verdict", "explanation"))
     assert fuel_t
@@ -145,12 +165,12 @@ def limits(
 
 def explain(now: dict[str, Any], earlier: list[dict[str, Any]]) -> str:
     route = [o["x"] for o in earlier if o["route"] == now["route"]]
-    if len(route) < 4:
+    if len(route) < _LEAST_ON_ROUTE:
         return "too few earlier voyages on this route to say why"
     odd = []
     for term, value in now["x"].items():
         values = [x[term] for x in route if term in x]
         low, high = np.quantile(values, [0.25, 0.75]) if values else (value, value)
-        if not low - 0.002 * abs(low) <= value <= high + 0.002 * abs(high):
+        if not low - _SAME * abs(low) <= value <= high + _SAME * abs(high):
             odd.append(f"{TERMS[term]} {'above the upper' if value > high else 'below the lower'} quartile")
     return f"for this route: {', '.join(odd)}" if odd else "no condition was unusual for this route"

@@ -1,6 +1,7 @@
 """Air flow from a compressor's map, or from its characteristic curve."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
@@ -27,13 +28,18 @@ def _bounds(name: str) -> tuple[float, float]:
     return _COLUMNS[name]
 
 
+def air_density_kg_m3(absolute_bar: Any, temp_c: Any) -> Any:
+    """By the ideal gas law."""
+    return 100 * absolute_bar / (GAS_CONSTANT * (temp_c + ZERO_K))
+
+
 class Compressor:
     """One turbocharger's. Off its table it gives NaN: a guess there would look like a reading."""
 
     def __init__(self, path: Path, reference_c: float) -> None:
         table = read_table(path, ["flow_m3_s", "flow_kg_s"], _bounds, gaps=False)
         self._reference_c = reference_c
-        reference_kg_m3 = 100 / (GAS_CONSTANT * (reference_c + ZERO_K))
+        reference_kg_m3 = air_density_kg_m3(1.0, reference_c)
         flow_m3_s = table["flow_m3_s"] if "flow_m3_s" in table else table["flow_kg_s"] / reference_kg_m3
         efficiency = table.get("efficiency", np.full(len(flow_m3_s), np.nan))
         self.best_efficiency = float(efficiency.max())
@@ -71,5 +77,5 @@ class Compressor:
             flow_m3_s, efficiency = (np.interp(at, along, values, np.nan, np.nan) for values in columns)
         air_k = air_c + ZERO_K
         suction_bar = ambient_bar(readings) - get(readings, "filter_drop_mmwc", unit, 0) * thermodynamics.BAR_PER_MMWC
-        density_kg_m3 = 100 * suction_bar / (GAS_CONSTANT * air_k)
+        density_kg_m3 = air_density_kg_m3(suction_bar, air_c)
         return flow_m3_s * np.sqrt(air_k / (self._reference_c + ZERO_K)) * density_kg_m3, efficiency

@@ -18,8 +18,9 @@ ESSENTIAL = (
     "turbine_in_temp_c turbine_out_temp_c"
 ).split()
 RADIATION, RADIATION_EXERGY = 0.005, 0.02  # of the fuel's heat, and of that
-WATER_KJ_M3_K, OIL_KJ_M3_K = 972 * 4.195, 875 * 1.95
+WATER_KJ_M3_K, OIL_KJ_M3_K = 972 * 4.195, 875 * 1.95  # density times specific heat
 _USUAL_COOLANT_RISE_K = 10.0
+_JACKET_BELOW_K, _USUAL_OIL_C = 5.0, 50.0  # with no thermometers: the water under its thermostat, and the oil
 _HOT_WATER_C = 100.0  # compressed air above this can heat feed water
 
 
@@ -45,26 +46,26 @@ class _Point:
         in_c, out_c = self.read(f"{name}_in_temp_c"), self.read(f"{name}_out_temp_c", default=out_c)
         heat_kw = self.read(f"{name}_heat_kw", default=(flow_m3_h or nan) / 3600 * kj_m3_k * (out_c - in_c))
         if isnan(in_c + out_c):
-            in_c = out_c = self.engine.jacket_thermostat_c - 5 if name == "jacket" else 50.0
+            in_c = out_c = self.engine.jacket_thermostat_c - _JACKET_BELOW_K if name == "jacket" else _USUAL_OIL_C
         return heat_kw, heat_kw * float(work_share(in_c, out_c, self.air_c))
 
 
-def _gas_path(p: _Point) -> dict[str, float]:
+def _gas_path(point: _Point) -> dict[str, float]:
     """Flows in kW at each station, summed over the turbochargers."""
-    units, sums = r.units(p.readings, r.OF_TURBOCHARGERS), dict[str, float]()
-    flows = [p.read(r.named("unit_flow_kg_s", unit)) for unit in units]
+    units, sums = r.units(point.readings, r.OF_TURBOCHARGERS), dict[str, float]()
+    flows = [point.read(r.named("unit_flow_kg_s", unit)) for unit in units]
     shares = [1 / len(units) if isnan(sum(flows)) else flow / sum(flows) for flow in flows]
-    scav_bar = p.air_bar + p.read("scav_pressure_bar")
+    scav_bar = point.air_bar + point.read("scav_pressure_bar")
     for unit, share in zip(units, shares, strict=True):
-        before_bar, after_bar = (float(bar[0]) for bar in r.turbine_pressures_bar(p.readings, unit))
-        drop_bar = float(r.nearest(p.readings, "cooler_drop_mmwc", unit, 0)[0]) * thermodynamics.BAR_PER_MMWC
-        cooled_c = float(r.nearest(p.readings, "cooler_air_out_temp_c", unit)[0])
-        air_kg_s, gas_kg_s = share * p.air_kg_s, p.gas_kg_s / len(units)  # the turbines share one receiver
+        before_bar, after_bar = (float(bar[0]) for bar in r.turbine_pressures_bar(point.readings, unit))
+        drop_bar = float(r.nearest(point.readings, "cooler_drop_mmwc", unit, 0)[0]) * thermodynamics.BAR_PER_MMWC
+        cooled_c = float(r.nearest(point.readings, "cooler_air_out_temp_c", unit)[0])
+        air_kg_s, gas_kg_s = share * point.air_kg_s, point.gas_kg_s / len(units)  # the turbines share one receiver
         stations = {
-            "compressed": (air_kg_s, p.state(p.read("compressor_out_temp_c", unit), scav_bar + drop_bar)),
-            "cooled": (air_kg_s, p.state(cooled_c, scav_bar)),
-            "burnt": (gas_kg_s, p.state(p.read("turbine_in_temp_c", unit), before_bar, True)),
-            "exhaust": (gas_kg_s, p.state(p.read("turbine_out_temp_c", unit), after_bar, True)),
+            "compressed": (air_kg_s, point.state(point.read("compressor_out_temp_c", unit), scav_bar + drop_bar)),
+            "cooled": (air_kg_s, point.state(cooled_c, scav_bar)),
+            "burnt": (gas_kg_s, point.state(point.read("turbine_in_temp_c", unit), before_bar, True)),
+            "exhaust": (gas_kg_s, point.state(point.read("turbine_out_temp_c", unit), after_bar, True)),
         }
         for name, (kg_s, (heat, exergy)) in stations.items():
             sums[name] = sums.get(name, 0) + kg_s * heat
@@ -78,34 +79,36 @@ def _shares(flows_kw: dict[str, float], whole_kw: float) -> dict[str, float]:
 
 def balance(readings: Readings, ship: Particulars) -> dict[str, Any] | None:
     """None without fuel, air flow and exhaust temperature. ``exergy`` is None without the other essential readings."""
-    p, engine = _Point(readings, ship), ship.engine
-    gas = _gas_path(p)
-    cooler_kw = p.read("cooler_heat_kw", default=gas["compressed"] - gas["cooled"])
-    if isnan(p.fuel_kw + gas["exhaust"] + cooler_kw) or p.fuel_kw <= 0:
+    point, engine = _Point(readings, ship), ship.engine
+    gas = _gas_path(point)
+    cooler_kw = point.read("cooler_heat_kw", default=gas["compressed"] - gas["cooled"])
+    if isnan(point.fuel_kw + gas["exhaust"] + cooler_kw) or point.fuel_kw <= 0:
         return None
-    jacket = p.circuit("jacket", engine.jacket_flow_m3_h, WATER_KJ_M3_K, engine.jacket_thermostat_c)
-    lube = p.circuit("lube", engine.lube_flow_m3_h, OIL_KJ_M3_K, nan)
-    heats = {"shaft": p.read("power_kw"), "exhaust": gas["exhaust"], "cooler": cooler_kw}
-    heats["radiation"] = RADIATION * p.fuel_kw
+    jacket = point.circuit("jacket", engine.jacket_flow_m3_h, WATER_KJ_M3_K, engine.jacket_thermostat_c)
+    lube = point.circuit("lube", engine.lube_flow_m3_h, OIL_KJ_M3_K, nan)
+    heats = {"shaft": point.read("power_kw"), "exhaust": gas["exhaust"], "cooler": cooler_kw}
+    heats["radiation"] = RADIATION * point.fuel_kw
     closes = not isnan(jacket[0] + lube[0])
-    heats |= {"jacket": jacket[0], "lube": lube[0]} if closes else {"jacket_and_lube": p.fuel_kw - sum(heats.values())}
-    energy_pct = _shares(heats, p.fuel_kw)
+    heats |= (
+        {"jacket": jacket[0], "lube": lube[0]} if closes else {"jacket_and_lube": point.fuel_kw - sum(heats.values())}
+    )
+    energy_pct = _shares(heats, point.fuel_kw)
 
-    coolant_c = p.read("coolant_temp_c")
-    warmed_c = p.read("cooler_water_out_temp_c", default=coolant_c + _USUAL_COOLANT_RISE_K)
+    coolant_c = point.read("coolant_temp_c")
+    warmed_c = point.read("cooler_water_out_temp_c", default=coolant_c + _USUAL_COOLANT_RISE_K)
     # Coolant that is colder than the room loses exergy as it warms; that is no flow out.
-    to_coolant_kw = cooler_kw * max(0.0, float(work_share(coolant_c, warmed_c, p.air_c)))
+    to_coolant_kw = cooler_kw * max(0.0, float(work_share(coolant_c, warmed_c, point.air_c)))
     flows = {"shaft": heats["shaft"], "exhaust": gas["exhaust_exergy"], "cooler": to_coolant_kw}
     flows["radiation"] = RADIATION_EXERGY * heats["radiation"]
     flows |= {"jacket": max(0.0, jacket[1]), "lube": max(0.0, lube[1])} if closes else {}
-    fuel_exergy_kw = thermodynamics.fuel_exergy_ratio() * p.fuel_kw
+    fuel_exergy_kw = thermodynamics.fuel_exergy_ratio() * point.fuel_kw
     # What leaves the block as heat but not as exergy is the entropy that it makes, times the ambient temperature.
     degraded_kw = (gas["burnt"] - gas["burnt_exergy"]) - (gas["cooled"] - gas["cooled_exergy"])
     degraded_kw += sum(heats[name] - flows.get(name, 0) for name in heats if name not in ("exhaust", "cooler"))
     destroyed = {
         "compressor": gas["compressed"] - gas["compressed_exergy"],
         "cooler": gas["compressed_exergy"] - gas["cooled_exergy"] - to_coolant_kw,
-        "block": fuel_exergy_kw - p.fuel_kw + degraded_kw,
+        "block": fuel_exergy_kw - point.fuel_kw + degraded_kw,
         "turbine": (gas["exhaust"] - gas["exhaust_exergy"]) - (gas["burnt"] - gas["burnt_exergy"]),
     }
     flows_pct, destroyed_pct = _shares(flows, fuel_exergy_kw), _shares(destroyed, fuel_exergy_kw)
@@ -113,23 +116,27 @@ def balance(readings: Readings, ship: Particulars) -> dict[str, Any] | None:
     exergy_closure = thermodynamics.closure_pct([*flows_pct.values(), *destroyed_pct.values()])
     return {
         "energy": {
-            "fuel_kw": p.fuel_kw,
+            "fuel_kw": point.fuel_kw,
             "flows_pct": energy_pct,
             "closure_pct": thermodynamics.closure_pct(energy_pct.values()) if closes else None,
         },
         "exergy": exergy | {"closure_pct": exergy_closure if closes else None} if len(destroyed_pct) == 4 else None,
-        "recoverable_heat_kw": _recoverable_kw(p, jacket[0]),
+        "recoverable_heat_kw": _recoverable_kw(point, jacket[0]),
     }
 
 
-def _recoverable_kw(p: _Point, jacket_kw: float) -> dict[str, float]:
+def _recoverable_kw(point: _Point, jacket_kw: float) -> dict[str, float]:
     def above(temp_c: float, floor_c: float) -> float:
         return nan if isnan(temp_c) else max(0.0, temp_c - floor_c)
 
-    gas_c, air_c, stack_c = p.read("turbine_out_temp_c"), p.read("compressor_out_temp_c"), p.engine.stack_temp_c
+    gas_c, air_c, stack_c = (
+        point.read("turbine_out_temp_c"),
+        point.read("compressor_out_temp_c"),
+        point.engine.stack_temp_c,
+    )
     return {
-        "exhaust": p.gas_kg_s * gas_cp(stack_c, gas_c, p.fuel_kg_s / p.gas_kg_s) * above(gas_c, stack_c),
-        "scavenge_air": p.air_kg_s * air_cp(_HOT_WATER_C, air_c) * above(air_c, _HOT_WATER_C),
+        "exhaust": point.gas_kg_s * gas_cp(stack_c, gas_c, point.fuel_kg_s / point.gas_kg_s) * above(gas_c, stack_c),
+        "scavenge_air": point.air_kg_s * air_cp(_HOT_WATER_C, air_c) * above(air_c, _HOT_WATER_C),
         "jacket": jacket_kw,
     }
 

@@ -21,6 +21,9 @@ _LEAST_SHARE = 0.05  # of the hours, for a curve or a point to count as frequent
 _MOST_POINTS = 5
 _STEADY_PCT_MCR_H = 5.0  # a faster change of load is transient
 _LEAST_R2 = 0.5  # a voyage's curve that fits worse is rejected
+_PART_DAY_LEVEL, _PART_DAY_SPREAD = 1.25, 0.06  # of power over rpm cubed, and of rpm within the row: it holds a stop
+_GOVERNED, _HELD_SHARE = 0.01, 0.9  # a fixed rpm stays so close, for so much of a voyage
+_BY_PITCH = 0.6  # of the usual power: only the pitch takes it so low at one rpm
 _MERGED_SHARE = 0.05  # of MCR: curves closer than this are one
 
 
@@ -67,9 +70,9 @@ def part_days(readings: Readings, running: np.ndarray) -> np.ndarray:
         return coarse
     with np.errstate(divide="ignore", invalid="ignore"):
         level = readings["power_kw"] / rpm**3
-    by_level = level > 1.25 * r.median_of_most(level[coarse])
+    by_level = level > _PART_DAY_LEVEL * r.median_of_most(level[coarse])
     spread = r.get(readings, "rpm_sd")
-    return coarse & np.where(np.isnan(spread), by_level, spread > 0.06 * rpm)
+    return coarse & np.where(np.isnan(spread), by_level, spread > _PART_DAY_SPREAD * rpm)
 
 
 def fit_curve(rpm: np.ndarray, power_kw: np.ndarray, exponent: float | None = None) -> Fit:
@@ -89,17 +92,19 @@ def _fixed_rpm(readings: Readings, legs: list[np.ndarray], ship: Particulars) ->
     """Rows where the pitch sets the power. Weather alone never changes a fixed pitch's power by as much."""
     rpm, power_kw, mode = readings["rpm"], readings["power_kw"], r.get(readings, "engine_mode")
     speeds = []
-    for leg in legs if not ship.ship.propeller_pitch_m else ():
+    for leg in legs:
         usual = np.median(rpm[leg])
-        held = leg[abs(rpm[leg] / usual - 1) < 0.01]
-        if len(held) >= max(6, 0.9 * len(leg)):
+        held = leg[abs(rpm[leg] / usual - 1) < _GOVERNED]
+        if len(held) >= max(2 * _LEAST_ROWS, _HELD_SHARE * len(leg)):
             low, high = np.sort(power_kw[held])[[max(1, len(held) // 100), len(held) // 2]]
-            speeds += [usual] if low < 0.6 * high else []
+            if low < _BY_PITCH * high:
+                speeds.append(usual)
     fixed = np.zeros(len(rpm), bool)
-    for leg in legs if speeds else ():
-        usual = np.median(rpm[leg])
-        held = abs(rpm[leg] / usual - 1) < 0.01
-        fixed[leg] = held & (held.mean() >= 0.9) & (abs(np.array(speeds) / usual - 1).min() < 0.005)
+    if speeds and not ship.ship.propeller_pitch_m:
+        for leg in legs:
+            usual = np.median(rpm[leg])
+            held, known_speed = abs(rpm[leg] / usual - 1) < _GOVERNED, abs(np.array(speeds) / usual - 1).min()
+            fixed[leg] = held & (held.mean() >= _HELD_SHARE) & (known_speed < _GOVERNED / 2)
     return np.where(np.isnan(mode), fixed, mode < 0.5)
 
 

@@ -40,18 +40,18 @@ def stretches(hours: Readings, baseline: Baseline | None, ship: Particulars) -> 
     return found[::-1]
 
 
-def _struck(judged: list[Stretch], count: int, key: str) -> np.ndarray:
+def _at_fault(judged: list[Stretch], count: int, key: str) -> np.ndarray:
     """The hours in which a sensor or a component was at fault."""
-    struck = np.zeros(count, bool)
+    at_fault = np.zeros(count, bool)
     for stretch in judged:
-        struck[stretch.rows] = any(key == cause.key or key in cause.sensors[:1] for cause in stretch.causes)
-    return struck
+        at_fault[stretch.rows] = any(key == cause.key or key in cause.sensors[:1] for cause in stretch.causes)
+    return at_fault
 
 
 def believed(hours: Readings, judged: list[Stretch]) -> Readings:
     suspects = {name for stretch in judged for cause in stretch.causes for name in cause.sensors[:1]} & hours.keys()
     count = len(hours["hours"])
-    return hours | {name: np.where(_struck(judged, count, name), np.nan, hours[name]) for name in suspects}
+    return hours | {name: np.where(_at_fault(judged, count, name), np.nan, hours[name]) for name in suspects}
 
 
 def map_flow_kg_s(readings: Readings, compressor: Compressor, ship: Particulars) -> np.ndarray:
@@ -70,16 +70,16 @@ def with_air_flow(
     """The believed hours with ``air_flow_kg_s``; and how it was found, with the efficiency's cross-check."""
     hours, count = believed(measured, judged), len(measured["hours"])
     units, blown = r.units(hours, r.OF_TURBOCHARGERS), r.blown(hours, ship)
-    fouled = {unit: _struck(judged, count, named("compressor", unit)) for unit in units}
+    fouled = {unit: _at_fault(judged, count, named("compressor", unit)) for unit in units}
     flow_kg_s, checks = np.full(count, np.nan), []
     swallowed_kg_s = baseline.swallowed_kg_s(hours) if baseline else flow_kg_s
     if compressor:
         # The map is a clean compressor's, and reads far too much air into a fouled one's lower pressure.
-        astray = np.any(list(fouled.values()), axis=0) | (blown & ~np.isnan(swallowed_kg_s))
-        flow_kg_s = np.where(astray, np.nan, map_flow_kg_s(hours, compressor, ship))
+        off_map = np.any(list(fouled.values()), axis=0) | (blown & ~np.isnan(swallowed_kg_s))
+        flow_kg_s = np.where(off_map, np.nan, map_flow_kg_s(hours, compressor, ship))
         for unit in units:
             own_kg_s, expected = compressor.look_up(hours, unit)
-            hours[named("unit_flow_kg_s", unit)] = np.where(astray, np.nan, own_kg_s)
+            hours[named("unit_flow_kg_s", unit)] = np.where(off_map, np.nan, own_kg_s)
             expected = np.where(blown, np.nan, expected)
             checks.append(_cross_check(measured, hours, unit, expected, compressor.best_efficiency))
             _mend_outlet(hours, unit, np.where(fouled[unit], np.nan, expected), compressor.best_efficiency)

@@ -60,11 +60,15 @@ def sensors_in_order(readings: Readings) -> list[str]:
 
 def regime_figures(regime: curves.Regime, readings: Readings, points: list[Figures], ship: Particulars) -> Figures:
     rpm, power_kw = readings["rpm"][regime.rows], readings["power_kw"][regime.rows]
-    told: Figures = {"name": regime.name, "voyages": regime.voyages, "steady_h": readings["hours"][regime.rows].sum()}
+    figures: Figures = {
+        "name": regime.name,
+        "voyages": regime.voyages,
+        "steady_h": readings["hours"][regime.rows].sum(),
+    }
     if fit := regime.fit:
         misfit_pct = 100 * (1 - power_kw / fit.power_kw(rpm))  # equation 12
         mcr_kw, mcr_rpm = ship.ship.mcr_kw, ship.ship.mcr_rpm
-        told |= {
+        figures |= {
             "loading": regime.loading,
             "coefficient": fit.coefficient,
             "exponent": fit.exponent,
@@ -77,8 +81,8 @@ def regime_figures(regime: curves.Regime, readings: Readings, points: list[Figur
             and 100 * ((mcr_kw / fit.coefficient) ** (1 / fit.exponent) / mcr_rpm - 1),
         }
     else:
-        told["rpm"] = np.median(rpm)
-    return told | {
+        figures["rpm"] = np.median(rpm)
+    return figures | {
         "operating_points_kw": [point["power_kw"] for point in points],
         "operating_points_pct_mcr": [point["pct_mcr"] for point in points] if ship.ship.mcr_kw else None,
         "operating_points": points,

@@ -13,6 +13,7 @@ from daq.channels import lookup
 
 WINDOWS = np.arange(10, 85, 5) / 100
 _LEAST_ROWS, _STRETCHES = 12, 8
+_AS_GOOD, _PLOTTED_ROWS = 1.05, 1200
 _CHOOSING_ROWS, _FITTING_ROWS = 500, 3000  # more rows change the curve by less than its own line's width
 
 
@@ -34,7 +35,7 @@ def smooth(x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray],
     stretch = np.arange(len(sample)) * _STRETCHES // len(sample)
     fitted, held = sample[stretch % 2 == 0], sample[stretch % 2 == 1]
     errors = np.array([abs(y[held] - np.interp(x[held], *_smoother(x[fitted], y[fitted], w))).mean() for w in WINDOWS])
-    window = float(WINDOWS[errors <= 1.05 * errors.min()][-1])
+    window = float(WINDOWS[errors <= _AS_GOOD * errors.min()][-1])
     sample = _thinned(len(x), _FITTING_ROWS)
     return _smoother(x[sample], y[sample], window), window
 
@@ -84,7 +85,7 @@ def sensor_quality(
         # A change in the engine moves neighbouring rows alike; a loose wire does not.
         "noisy": bool(np.median(abs(np.diff(errors)) - allowed[1:]) > 0),
     }
-    shown = rows[_thinned(len(rows), 1200)]
+    shown = rows[_thinned(len(rows), _PLOTTED_ROWS)]
     return figures, {"power_kw": power_kw[shown], "values": values[shown], "lines": lines}
 
 

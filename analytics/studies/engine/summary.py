@@ -53,12 +53,15 @@ def _stages(figures: Figures, readings: Readings, ship: Particulars) -> list[Fig
     def lacking(*channels: str) -> list[str]:
         return [f"{r.sensor_name(name)} ({r.channel_of(name)})" for name in channels if name not in has]
 
-    profile = ["a torque meter (shaft_power_kw or engine_power_kw)"] * bool(np.isnan(readings["power_kw"]).all())
-    profile += ["the shaft's speed (shaft_rpm)"] * ("rpm" not in has)
-    air = ["a compressor map (engine.compressor_map)"] * (not settings.compressor_map)
+    def unless(given: object, need: str) -> list[str]:
+        return [] if given else [need]
+
+    profile = unless(not np.isnan(readings["power_kw"]).all(), "a torque meter (shaft_power_kw or engine_power_kw)")
+    profile += unless("rpm" in has, "the shaft's speed (shaft_rpm)")
+    air = unless(settings.compressor_map, "a compressor map (engine.compressor_map)")
     air += lacking("tc_rpm", "scav_pressure_bar", "engine_air_temp_c")
     flowing = bool(figures["air_flow"] and figures["air_flow"]["mean_kg_s"])
-    balances = ["the air flow"] * (not flowing) + lacking(*ESSENTIAL)
+    balances = unless(flowing, "the air flow") + lacking(*ESSENTIAL)
     closure = lacking("jacket_in_temp_c", "lube_in_temp_c", "lube_out_temp_c")
     closure += [f"engine.{key}" for key in ("jacket_flow_m3_h", "lube_flow_m3_h") if not getattr(settings, key)]
     balanced = any(point["exergy"] for point in points)
@@ -70,7 +73,7 @@ def _stages(figures: Figures, readings: Readings, ship: Particulars) -> list[Fig
         (
             "closure of the balances",
             any(point["energy"] and point["energy"]["closure_pct"] is not None for point in points),
-            ["the balances"] * (not balanced) + closure,
+            unless(balanced, "the balances") + closure,
             "sound readings from the jacket's and the oil's thermometers",
         ),
     )
