@@ -58,7 +58,7 @@ def _is_anothers(finding: Finding, hours: np.ndarray) -> bool:
         return abs(recent - np.nan_to_num(usual)) < size / 2
     if finding.link == "plant" and not np.isnan(median(finding.recent["engines"])) and np.isnan(recent):
         return True  # one generator runs alone
-    return abs(recent - np.nan_to_num(usual)) > max(1.2 * size, _APART)
+    return abs(recent - np.nan_to_num(usual)) > max(_MOST * size, _APART)
 
 
 def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
