@@ -4,6 +4,7 @@ If the engine burns what the meter counts, the tanks agree with the books. If th
 error. The alarm itself stands either way.
 """
 
+import re
 from math import hypot
 from typing import Any
 
@@ -22,6 +23,7 @@ _SIZE_SHARE = 0.15  # how far an alarm's own size may be out
 _KNOWN_AFTER_S = 2 * 3600  # the detector works by whole hours, so it knows of its alarms this much later
 _BEFORE, _AFTER = 20, 40  # balances that are looked at, around the onset
 _SOON_S = 7 * DAY_S  # a drift was much the same this long before it was raised
+_COSTS = ("fuel_t_day", "co2_t_day", "cost_per_day", "lost_t")
 _LONGEST_S = 90 * DAY_S  # by then a sound meter's error has outgrown the soundings'
 
 
@@ -82,8 +84,10 @@ def settled(alert: dict[str, Any], store: Store) -> dict[str, Any]:
     if not verdicts:
         return alert
     time_s, cause, evidence = min(verdicts)
-    what, advice = CAUSES[cause]
-    advice = advice if cause == "engine" else "Until it is mended, the fuel and CO2 figures are out by as much."
+    (what, advice), figures = CAUSES[cause], alert["figures"] | {"settled_utc": iso(time_s)}
     opening = alert["message"].partition(" Likely cause:")[0]
+    if cause == "flow_meter":  # no more was burnt, so it has cost nothing
+        opening, figures = re.sub(r" UTC: .*", " UTC.", opening), figures | dict.fromkeys(_COSTS)
+        advice = "Until it is mended, the fuel and CO2 figures are out by as much."
     message = f"{opening} The sounding of {spoken(time_s)} shows that it is {what}: {evidence}. {advice}"
-    return alert | {"causes": [cause], "message": message, "figures": alert["figures"] | {"settled_utc": iso(time_s)}}
+    return alert | {"causes": [cause], "message": message, "figures": figures}

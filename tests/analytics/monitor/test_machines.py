@@ -36,7 +36,7 @@ def rows(ship, days, *faults):
 def test_a_fault_is_one_alarm_that_names_its_machine(ship, faults, links):
     monitor = watch(rows(ship, 44, *(f"{fault} day=32" for fault in faults)), profile_of(ship))
     raised = [alarm for alarm in alarms(monitor) if alarm.raised_s > START_S + 32 * 86400]
-    assert sorted(alarm.link for alarm in raised if ship != "dual-fuel" or alarm.link != "engine") == links
+    assert sorted(alarm.link for alarm in raised) == links
 
 
 def test_what_all_generators_share_is_the_plants():
