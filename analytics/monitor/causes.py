@@ -109,7 +109,8 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
         causes = dict.fromkeys(["weather" if "wind" in blind else "loading", "hull" if size > 0 else "loading"])
         return Diagnosis("notice", list(causes), f"With no {' or '.join(blind)} measured, wakelog cannot tell which.")
     usual_apart = usual["stw"] - usual["sog"]
-    if by_log > _MOST and abs(log_over_gps) > 2 * robust_sd(usual_apart - median(usual_apart)):
+    by_currents = robust_sd(usual_apart - median(usual_apart)) * (1 if finding.of_baseline else 2)  # they average out
+    if by_log > _MOST and abs(log_over_gps) > by_currents:
         return Diagnosis(
             "sensor", ["speed_log", "hull"], "The log and the GPS have moved apart; a current does that too."
         )
@@ -121,13 +122,14 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
         return Diagnosis("notice", ["hull", "speed_log"])
     if speed == "sog" and size < _BY_WEATHER:
         return Diagnosis("notice", ["hull", "weather"], "With no speed log, a current looks the same.")
+    or_else = "speed_log" if by_log > _LITTLE else "swell"
     if np.isnan(median(recent["wave_m"])) and finding.pattern == "step":
         if recent["time_s"][-1] - finding.onset_s < _SWELL_S:
             return Diagnosis("notice", ["swell", "hull"], "If it outlasts a swell, an alarm will follow.")
         doubt = "No waves are measured: if a heavy swell has run all this time, enter it in the Logbook."
-        return Diagnosis("consumption_high", ["hull", "swell"], doubt)
+        return Diagnosis("consumption_high", ["hull", or_else], doubt)
     if np.isnan(median(recent["wave_m"])) and not finding.of_baseline and size < _BY_SEASON:
-        return Diagnosis("notice", ["hull", "swell"], "No waves are measured, and weeks of swell look the same.")
+        return Diagnosis("notice", ["hull", or_else], "No waves are measured, and weeks of swell look the same.")
     return Diagnosis("consumption_high", ["hull", "speed_log"])
 
 

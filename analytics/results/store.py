@@ -7,8 +7,20 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-# Raise this whenever a result would change, so that every ship recomputes.
-VERSION = 4
+import analytics
+import daq.log
+
+
+def _fingerprint() -> int:
+    """Of the code that makes the results. After any change to it, a ship recomputes."""
+    crc = 0
+    for package in (analytics, daq.log):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+            crc = zlib.crc32(path.read_bytes(), crc)
+    return crc >> 1  # SQLite's user_version is signed
+
+
+VERSION = _fingerprint()
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE files (name TEXT PRIMARY KEY, size INTEGER, modified_ns INTEGER, crc INTEGER, problem TEXT);
