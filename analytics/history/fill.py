@@ -3,13 +3,13 @@
 A row's values depend only on the records that overlap it, so they are the same whichever period is read.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from analytics.history.columns import bow_deg, column, course_deg
+from analytics.history.columns import bow_deg, column, course_deg, flagged, over_ground_kn
 from analytics.ship.entries import SEA_HOURS, Entry, standing_entries
 from daq.channels import lookup
 from daq.errors import InputError
@@ -20,25 +20,71 @@ _LEAST_COVER = 0.5  # of a row, for records to speak for it
 _LEAST_AGREEMENT = 0.05  # directions that cancel out have no mean
 _WIND = "true_wind_speed_ms"
 _SIZE_OF = {"true_wind_dir_deg": _WIND} | {
-    f"{sea}_{way}_deg": f"{sea}_height_m" for sea in ("wave", "swell") for way in ("dir", "angle")
+    f"{sea}_{way}_deg": f"{sea}_height_m" for sea in ("wave", "swell", "total_wave") for way in ("dir", "angle")
 }
+_BY_CURRENT = "derived:stw_kn"  # the flag of a row whose speed through water is not the speed log's
+_LEAST_WAY_KN = 3.0  # a ship that is slower may be moored, or in a harbour that no model resolves
 
 
 def filled(rows: pd.DataFrame, data: Path, complain: Complain = lambda _: None) -> pd.DataFrame:
     """A side table that cannot be read is named and skipped."""
     if rows.empty:
         return rows
+    return filled_from(rows, _sources(data, *_span_s(rows), complain))
+
+
+def filled_from(rows: pd.DataFrame, sources: Iterable[pd.DataFrame]) -> pd.DataFrame:
     rows = rows.copy(deep=False)
     start_s = column(rows, "start_s")
     end_s = start_s + column(rows, "duration_s")
     _turn_to_bow(rows)  # first, so that the ship's own directions come before anyone else's
-    for records in _sources(data, start_s[0], end_s.max(), complain):
+    for records in sources:
         overlap, windless = _Overlap(start_s, end_s, records), _windless(rows)
         for name in records.columns.drop(["start_s", "end_s"]):
             _fill(rows, name, overlap.mean_of(name))
         _add_head_and_side_wind(rows, windless & ~_windless(rows))
         _turn_to_bow(rows)
+    if "total_wave_height_m" in rows:
+        _split_total_waves(rows)
+    if "current_east_kn" in rows:
+        _add_speed_through_water(rows)
     return rows
+
+
+def beside(rows: pd.DataFrame, data: Path) -> pd.DataFrame:
+    """What the side tables alone say of these rows' times, to hold the ship's own sensors against."""
+    tables = _side_records(data, *_span_s(rows), lambda _: None)
+    return filled_from(rows[["start_s", "duration_s", "flags"]], tables)
+
+
+def logged_stw_kn(rows: pd.DataFrame) -> np.ndarray:
+    """By the speed log alone."""
+    return np.where(flagged(rows, _BY_CURRENT), np.nan, column(rows, "stw_kn"))
+
+
+def _span_s(rows: pd.DataFrame) -> tuple[float, float]:
+    return rows["start_s"].iloc[0], (rows["start_s"] + rows["duration_s"]).max()
+
+
+def _split_total_waves(rows: pd.DataFrame) -> None:
+    """What no known swell accounts for counts as wind sea. It comes last, or a swell would count twice."""
+    swell_m2 = np.nan_to_num(column(rows, "swell_height_m")) ** 2
+    whole = np.isnan(column(rows, "wave_height_m")) & (swell_m2 == 0)
+    _fill(rows, "wave_height_m", np.sqrt(np.maximum(column(rows, "total_wave_height_m") ** 2 - swell_m2, 0)))
+    for part in ("dir_deg", "period_s"):
+        _fill(rows, f"wave_{part}", np.where(whole, column(rows, f"total_wave_{part}"), np.nan))
+    _turn_to_bow(rows)
+
+
+def _add_speed_through_water(rows: pd.DataFrame) -> None:
+    """The ship's motion over the ground, less the water's."""
+    sog_kn = over_ground_kn(rows)
+    ground_kn = np.where(sog_kn >= _LEAST_WAY_KN, sog_kn, np.nan) * np.exp(1j * np.radians(course_deg(rows)))
+    water_kn = abs(ground_kn - column(rows, "current_north_kn") - 1j * column(rows, "current_east_kn"))
+    _fill(rows, "stw_by_current_kn", water_kn)
+    lacking = np.isnan(column(rows, "stw_kn")) & ~np.isnan(water_kn)
+    _fill(rows, "stw_kn", water_kn)
+    rows["flags"] = rows["flags"].mask(lacking, (rows["flags"] + f" {_BY_CURRENT}").str.lstrip())
 
 
 def _fill(rows: pd.DataFrame, name: str, values: np.ndarray) -> None:
@@ -64,13 +110,17 @@ def _add_head_and_side_wind(rows: pd.DataFrame, which: np.ndarray) -> None:
     _fill(rows, "side_wind_ms", abs(wind_ms * np.sin(off)))
 
 
-def _sources(data: Path, from_s: float, to_s: float, complain: Complain) -> Iterator[pd.DataFrame]:
+def _side_records(data: Path, from_s: float, to_s: float, complain: Complain) -> Iterator[pd.DataFrame]:
     for table in side_tables(data):
         if table.from_s < to_s and from_s < table.to_s:
             try:
                 yield table.read()
             except InputError as error:
                 complain(f"{error} Its values are left out.")
+
+
+def _sources(data: Path, from_s: float, to_s: float, complain: Complain) -> Iterator[pd.DataFrame]:
+    yield from _side_records(data, from_s, to_s, complain)
     seen = [entry for entry in standing_entries(data) if entry.kind == "sea"]
     if seen:
         yield _sea_records(seen)
@@ -109,7 +159,7 @@ class _Overlap:
     def mean_of(self, name: str) -> np.ndarray:
         """Seas are averaged by their energy, and a direction counts by the energy that comes from it."""
         values = column(self._records, name)
-        if name in ("wave_height_m", "swell_height_m"):
+        if name in ("wave_height_m", "swell_height_m", "total_wave_height_m"):
             return np.sqrt(self._mean(values**2))
         if lookup(name).averaging != "circular":
             return self._mean(values)

@@ -7,15 +7,16 @@ from daq.tables.mapping import TimeMap
 from daq.tables.records import Records
 from daq.tables.timeline import set_spans
 
-_SIZES = {"true_wind_speed_ms", "wave_height_m", "swell_height_m"}
+_SIZES = {"true_wind_speed_ms", "wave_height_m", "swell_height_m", "total_wave_height_m", "current_east_kn"}
 _DIRECTIONS = {"true_wind_dir_deg", "wave_dir_deg", "swell_dir_deg", "wave_angle_deg", "swell_angle_deg"}
 _AMBIENT = {"sea_temp_c", "air_temp_c", "air_pressure_hpa", "humidity_pct"}
 _AMBIENT |= {"wave_period_s", "swell_period_s", "current_kn", "current_dir_deg"}
+_AMBIENT |= {"current_north_kn", "total_wave_dir_deg", "total_wave_period_s"}
 _TRACK = {"lat_deg", "lon_deg", "cog_deg", "heading_deg"}  # a provider repeats the track that it was asked about
 
 
 def is_hindcast(names: set[str]) -> bool:
-    """Wind or sea, and nothing of the ship's speed, engines or fuel."""
+    """Wind, sea or current, and nothing of the ship's speed, engines or fuel."""
     return bool(names & _SIZES) and names <= _SIZES | _DIRECTIONS | _AMBIENT | _TRACK
 
 

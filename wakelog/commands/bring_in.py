@@ -60,7 +60,8 @@ def import_(
     tables: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="TABLE...", help="Text tables, workbooks, Parquet or JSON; or folders or archives of them."
+            metavar="TABLE...",
+            help="Text tables, workbooks, Parquet or JSON; GRIB or NetCDF weather; or folders or archives of them.",
         ),
     ] = None,
     map_path: Annotated[Path | None, typer.Option("--map", metavar="MAP", help="Says which column is what.")] = None,
@@ -95,12 +96,51 @@ def import_(
         return _list(context, form)
     if undo is not None:
         return _undo(context, undo, dry_run)
+    if weather := _weather_among(tables or []):
+        if map_path or side is False:
+            raise InputError(f"{weather[0]}: gridded weather takes no --map, and is always kept beside the log.")
+        return _import_weather(context, weather, dry_run, form)
     mapping = _load_map(map_path) if map_path else None
     if form == Shown.json:
         from daq.tables.preview import preview
 
         return print(json.dumps(preview(tables or [], mapping, context.data, context.profile, side)))
     _import(context, tables or [], mapping, side, accept, dry_run)
+
+
+def _weather_among(paths: list[Path]) -> list[Path]:
+    from daq.grids.files import weather_files
+
+    found = {path: weather_files(path) for path in paths}
+    weather = [file for files in found.values() for file in files]
+    if weather and (other := next((path for path, files in found.items() if not files), None)):
+        cause = "holds no GRIB or NetCDF" if other.exists() else "does not exist"
+        raise InputError(f"{other}: {cause}, and {weather[0]} is weather. Import the tables first, then the weather.")
+    for folder in (path for path in paths if weather and path.is_dir()):
+        if others := sorted({path for path in folder.rglob("*") if path.is_file()} - set(weather)):
+            names = ", ".join(path.name for path in others[:5]) + ", ..." * (len(others) > 5)
+            say(f"{folder}: only its weather files are taken. Left out, to be imported by name: {names}.")
+    return weather
+
+
+def _import_weather(context: Context, paths: list[Path], dry_run: bool, form: Shown) -> None:
+    from daq.grids.importer import read_weather, store_weather
+
+    with progress_bar() as show:
+        weather = read_weather(paths, context.data, show)
+    first, last = map(iso, weather.span_s)
+    if form == Shown.json:
+        found = {"hours": len(weather.records), "from_utc": first, "to_utc": last}
+        return print(json.dumps(found | {"channels": weather.channels, "notes": weather.notes}))
+    hours = f"{len(weather.records):,} hours along the track, from {first} to {last},"
+    if dry_run:
+        print(f"{hours} would be kept as a side table. Nothing is stored.")
+    elif stored := store_weather(weather, context.data):
+        print(printable(f"{hours} are kept as the side table {stored}. They fill what the log lacks."))
+    else:
+        print(printable(f"{weather.name} is a side table already; nothing is changed."))
+    for note in [f"Channels: {', '.join(weather.channels)}.", *weather.notes]:
+        say(note)
 
 
 def _load_map(path: Path) -> "ImportMap":

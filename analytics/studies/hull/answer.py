@@ -40,7 +40,7 @@ def _paid_by(payback: Figures) -> str:
     return f"pays for itself by {payback['date']} ({between if payback['latest'] else 'possibly years later'})"
 
 
-def _fouling(figures: Figures, need: str) -> list[str]:
+def fouling_sentences(figures: Figures, need: str) -> list[str]:
     found = figures["fouling"]
     if found["verdict"] == "not enough data":
         return [f"There is not enough data to say whether it is time to clean: {found['lacking']}."]
@@ -87,7 +87,7 @@ def _trim(cells: list[Figures]) -> list[str]:
 
 def answer(figures: Figures) -> list[str]:
     need, currency = (figures["condition"] or {}).get("basis", "power"), figures["currency"]
-    sentences = _fouling(figures, need)
+    sentences = fouling_sentences(figures, need)
     if step := figures["unrecorded_step"]:
         sentences.insert(
             0,

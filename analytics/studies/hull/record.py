@@ -7,6 +7,7 @@ import pandas as pd
 
 from analytics.fuel.machinery import curve_fuel_kg_h, heating_value_kj_kg
 from analytics.history.columns import column, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
+from analytics.history.fill import logged_stw_kn
 from analytics.monitor.features import features
 from analytics.ship.entries import OVERHAULS, Entry
 from analytics.ship.hull import Hull
@@ -95,8 +96,9 @@ def make_record(rows: pd.DataFrame, ship: Particulars, hull: Hull, entries: list
     under_way = points[["stw_kn", "fuel_t_day", "power_kw"]][points["steady"]]
     has_log = has(under_way if len(under_way) else points, "stw_kn", 0.3)
     if not has_log and points["sog_kn"].notna().any():
-        points["stw_kn"], points["log_stw"] = points["sog_kn"], points["log_sog"]
-        notes.append("There is no speed log, so speed over ground stands in for speed through water.")
+        points["stw_kn"], points["log_stw"] = points["water_kn"].fillna(points["sog_kn"]), points["log_sog"]
+        less = ", less the current," * has(points[points["steady"]], "water_kn")
+        notes.append(f"There is no speed log, so speed over ground{less} stands in for speed through water.")
     if not has(under_way, "fuel_t_day", 0.1) and has(under_way, "power_kw") and ship.engine.shop_test:
         curve_kg_h = curve_fuel_kg_h(rows, ship, heating_value_kj_kg(rows, ship, entries))
         points["fuel_t_day"] = np.where(points["sound"], curve_kg_h * 24 / 1000, np.nan)
@@ -125,12 +127,13 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
     table, steady = features(rows, ship, entries)
     start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
     fore_m, aft_m = column(rows, "draft_fore_m"), column(rows, "draft_aft_m")
-    sog_kn = over_ground_kn(rows)
+    sog_kn, stw_kn, water_kn = over_ground_kn(rows), logged_stw_kn(rows), column(rows, "stw_by_current_kn")
     # A long row that holds a stop has a mean speed and a mean power that do not belong together.
     steady &= ~(first_of(column(rows, "sog_kn_sd"), column(rows, "stw_kn_sd")) > 0.1 * table["speed_kn"])
     draft_m = mean_draft_m(rows)
     measured = {
-        "stw_kn": column(rows, "stw_kn"),
+        "stw_kn": stw_kn,
+        "water_kn": water_kn,
         "sog_kn": sog_kn,
         "power_kw": column(rows, "shaft_power_kw"),
         "rpm": column(rows, "shaft_rpm"),
@@ -148,7 +151,9 @@ def _points(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> pd.D
         **{name: column(rows, name) for name in _AS_LOGGED},
         **{name: table[name] for name in (*WEATHER, "rough_ms", "mode", "fins")},
         # Logarithms, missing while a sensor is stuck; the fuel is at one heating value.
-        **{f"log_{name}": table[name] for name in ("power", "fuel", "rpm", "stw", "sog")},
+        **{f"log_{name}": table[name] for name in ("power", "fuel", "rpm")},
+        "log_stw": np.where(np.isnan(stw_kn), np.nan, table["stw"]),
+        "log_sog": first_of(np.log(np.maximum(water_kn, 1)), table["sog"]),  # less the current, where that is known
     }
     sound = ~flagged(rows, "gap") & ~flagged(rows, "clock_step")
     points = pd.DataFrame(measured).where(pd.Series(sound), axis=0)

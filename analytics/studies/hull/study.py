@@ -73,7 +73,7 @@ def study(ship: Ship, sister: Ship | None = None, periods_s: tuple[Span, Span] |
         "missing": missing,
         "lacking": [_WITHOUT[name] for name in missing] + record.notes,
         "condition": _described(ship),
-        "fouling": _fouling(ship),
+        "fouling": fouling_of(ship),
         "events": effects.event_effects(record, condition),
         "unrecorded_step": condition and effects.unrecorded_step(condition),
         "speed_log": ship.log.figures,
@@ -112,7 +112,7 @@ def _described(ship: Ship) -> dict[str, Any] | None:
     }
 
 
-def _fouling(ship: Ship) -> dict[str, Any]:
+def fouling_of(ship: Ship) -> dict[str, Any]:
     if ship.condition is None:
         return effects.unknown_gain(ship.lacking or "")
     by_gps = fit_condition(ship.record, "sog") if ship.condition.speed == "stw" else ""

@@ -130,11 +130,12 @@ def _fuel_t_h_per_n(calm_n: np.ndarray, speed_ms: np.ndarray, ship: Particulars)
     return kg_h / 1000 / calm_n
 
 
-def _recent_wind_ms(passage: Passage) -> np.ndarray:
-    totals = np.r_[0, np.cumsum(passage.wind**2 * passage.hours)]
-    hours = np.r_[0, np.cumsum(passage.hours)]
+def recent_wind_ms(passage: Passage) -> np.ndarray:
+    totals = np.r_[0, np.nancumsum(passage.wind**2 * passage.hours)]
+    hours = np.r_[0, np.cumsum(passage.hours * ~np.isnan(passage.wind))]
     first = np.searchsorted(passage.start_s, passage.start_s - _SEA_LAG_S, "right")
-    return np.sqrt((totals[1:] - totals[first]) / (hours[1:] - hours[first]))
+    known_h = np.where(np.isnan(passage.wind), np.nan, hours[1:] - hours[first])
+    return np.sqrt((totals[1:] - totals[first]) / known_h)
 
 
 def _grey_box(passage: Passage, inputs: Inputs, ship: Particulars) -> Terms:
@@ -195,7 +196,7 @@ def _added_resistances_n(
 
     seas = [(name, name, passage.size(name)) for name in inputs.components if name != "wind"]
     if "wind" in inputs.components and "wave" not in inputs.components:
-        seas.append(("wind's sea", "wind", resistance.developed_sea_m(_recent_wind_ms(passage))))
+        seas.append(("wind's sea", "wind", resistance.developed_sea_m(recent_wind_ms(passage))))
     for name, component, height_m in seas:
         head_n = resistance.head_waves_n(*hull_m, speed_ms, height_m)
         for sector, share in _sectors(passage, component, component in inputs.directed).items():
