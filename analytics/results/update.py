@@ -24,6 +24,7 @@ from analytics.history.columns import column, ends_s, reaches_back_to_s
 from analytics.history.read import read_period
 from analytics.monitor.components.readings import from_rows
 from analytics.monitor.features import CONTEXT_S, features
+from analytics.monitor.machines import machines
 from analytics.monitor.monitor import Monitor
 from analytics.results import journal, queries
 from analytics.results.log_changes import find_changes
@@ -96,7 +97,7 @@ class _Run:
             store.forget(table, done_s)
         for table in ("states", "models", "alerts"):
             store.forget(table, done_s + 1)
-        monitor.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
+        monitor.output.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
         for count, stretch in enumerate(stretches, 1):
             with store.db:
                 done_s = self._advance(monitor, done_s, (stretch + 1) * _STRETCH_S, rewound and count == 1)
@@ -132,7 +133,12 @@ class _Run:
             table, steady = features(rows, self._ship, self._entries)
             end_s = int(ends_s(rows).max())
             engine = from_rows(rows[new], self._ship, self._entries)
-            monitor.push(table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine)
+            others = {
+                name: (own[new], runs[new]) for name, (own, runs) in machines(rows, self._ship, self._entries).items()
+            }
+            monitor.push(
+                table[new], steady[new], [e for e in self._entries if done_s <= e.time_s < end_s], engine, others
+            )
             if (done_s - 1) // _STRETCH_S == (to_s - 1) // _STRETCH_S:  # only a stretch's last state is kept
                 store.db.execute("DELETE FROM states WHERE time_s = ?", (done_s,))
             done_s = end_s
@@ -189,9 +195,11 @@ class _Run:
             earlier += [observed] if observed else []
             store.put("voyages", [(voyage["edges_s"][1], voyage["id"], *map(json.dumps, (voyage, figures, observed)))])
 
-        first_s, last_s = int(rows["start_s"].iloc[0]), int(ends_s(rows).max())
-        days = []
-        for day_s in range(int(max(first_day_s, first_s // DAY_S * DAY_S)), last_s, DAY_S):
+        last_s, days = int(ends_s(rows).max()), []
+        # Only the days that a row touches: a wrong clock may have dated one centuries ahead.
+        spans = set(zip(column(rows, "start_s") // DAY_S, (ends_s(rows) - 1) // DAY_S, strict=True))
+        touched_s = {day * DAY_S for first, last in spans for day in range(int(first), int(last) + 1)}
+        for day_s in sorted(day_s for day_s in touched_s if day_s >= first_day_s):
             sums = ledger.sums(day_s, min(day_s + DAY_S, last_s))
             if len(sums) > 1:
                 days.append((day_s, json.dumps(sums)))
