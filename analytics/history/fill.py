@@ -79,7 +79,8 @@ def _split_total_waves(rows: pd.DataFrame) -> None:
 def _add_speed_through_water(rows: pd.DataFrame) -> None:
     """The ship's motion over the ground, less the water's."""
     sog_kn = over_ground_kn(rows)
-    ground_kn = np.where(sog_kn >= _LEAST_WAY_KN, sog_kn, np.nan) * np.exp(1j * np.radians(course_deg(rows)))
+    sog_kn = np.where((sog_kn >= _LEAST_WAY_KN) & ~flagged(rows, "gap"), sog_kn, np.nan)
+    ground_kn = sog_kn * np.exp(1j * np.radians(course_deg(rows)))
     water_kn = abs(ground_kn - column(rows, "current_north_kn") - 1j * column(rows, "current_east_kn"))
     _fill(rows, "stw_by_current_kn", water_kn)
     lacking = np.isnan(column(rows, "stw_kn")) & ~np.isnan(water_kn)

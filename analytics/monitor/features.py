@@ -6,7 +6,10 @@ import pandas as pd
 from analytics.fuel.electric import is_electric, metered_parts, part_fuel_kg_h
 from analytics.fuel.machinery import brake_by_shaft_kw, curve_fuel_kg_h, heating_value_kj_kg
 from analytics.history.columns import column, ends_s, first_of, flagged, mean_draft_m, over_ground_kn, per_hour
+from analytics.history.fill import logged_stw_kn
 from analytics.physics import surrogates
+from analytics.physics.added_resistance import OF_HEAD_WAVES, Underway, from_ahead, part_of_log
+from analytics.physics.resistance import developed_sea_m
 from analytics.ship.entries import Entry
 from analytics.ship.fuels import ISO_LCV_KJ_KG
 from analytics.ship.particulars import Particulars
@@ -16,12 +19,13 @@ from daq.units import KNOT_MS
 FEATURES = (
     "time_s lat_deg lon_deg hours imported speed_kn heating fuel curve_fuel power rpm stw sog draft trim_m "
     "advance slow_advance generator generator_kw engines pitch mode fins head side following head_sea sea waves "
-    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c"
+    "heavy_waves swell set shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c"
 ).split()
 TABLE = np.dtype([(name, float) for name in FEATURES])
 Features = tuple[np.ndarray, np.ndarray]  # a TABLE with one record for each row, and which rows are steady running
 CONTEXT_S = 12 * 3600  # how far back the features look
 _SEA_LAG_S = 8 * 3600  # the sea follows the wind of the last hours
+_SEA_GROWN = 0.6  # of its fully developed height: a wind seldom blows long and far enough
 _LOG_ERROR_S = 5 * 3600  # a speed log's passing errors average out over this
 _SLOWEST_KN, _LEAST_POWER_KW = 2.0, 200.0
 _FINE_ROW_S, _HOURLY_ROW_S = 900, 2 * 3600
@@ -78,23 +82,36 @@ def _machinery(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> d
     }
 
 
-def _weather(rows: pd.DataFrame, way_ms: np.ndarray) -> dict[str, np.ndarray]:
+def _weather(rows: pd.DataFrame, hull: Underway) -> dict[str, np.ndarray]:
+    """The parts of log(1 + the share of resistance that the weather adds).
+
+    Those of the wind are the same whether or not the waves are known, because a hindcast comes and goes.
+    """
     relative_ms = column(rows, "rel_wind_speed_ms")
     stuck = np.isnan(unless_stuck(relative_ms, rows)) & ~np.isnan(relative_ms)
     wind_ms = np.where(stuck, np.nan, column(rows, "true_wind_speed_ms"))
     head_ms, side_ms = np.where(np.isnan(wind_ms), np.nan, column(rows, "head_wind_ms")), column(rows, "side_wind_ms")
     following_ms = np.sqrt(np.maximum(0, wind_ms**2 - head_ms**2 - side_ms**2))
-    wind_ms2 = recent_mean(wind_ms**2, rows, _SEA_LAG_S)
+    wind_deg = np.degrees(np.arctan2(side_ms, head_ms - following_ms))
+    air, wind_ms2 = hull.wind(wind_ms, wind_deg), recent_mean(wind_ms**2, rows, _SEA_LAG_S)
+    raised = hull.head_waves(_SEA_GROWN * developed_sea_m(np.sqrt(wind_ms2)))
+    ahead_ms2 = recent_mean(np.where(np.isnan(wind_deg), np.nan, wind_ms**2 * from_ahead(wind_deg)), rows, _SEA_LAG_S)
+    by_wind = {
+        "head": np.maximum(air, 0),
+        "following": np.minimum(air, 0),
+        "head_sea": raised * (1 - OF_HEAD_WAVES) * ahead_ms2 / np.maximum(wind_ms2, 0.01),
+        "sea": raised * OF_HEAD_WAVES,
+    }
     wave_m, swell_m = column(rows, "wave_height_m"), column(rows, "swell_height_m")
-    wave_m2 = surrogates.felt_height_m2(wave_m, column(rows, "wave_angle_deg"))
-    swell_m2 = surrogates.felt_height_m2(swell_m, column(rows, "swell_angle_deg"))
-    return {
-        "head": surrogates.head_wind(head_ms, way_ms),
-        "side": surrogates.side_wind(side_ms, way_ms),
-        "following": surrogates.following_wind(following_ms, way_ms),
-        "head_sea": surrogates.head_sea(recent_mean(head_ms**2, rows, _SEA_LAG_S), wind_ms2, way_ms),
-        "sea": surrogates.any_sea(wind_ms2, way_ms),
-        "waves": surrogates.waves(first_of(wave_m2 + swell_m2, wave_m2, swell_m2), way_ms),
+    wave = hull.waves(wave_m, first_of(column(rows, "wave_angle_deg"), wind_deg))  # a wind sea runs with the wind
+    swell = hull.waves(swell_m, column(rows, "swell_angle_deg"))
+    waves = first_of(wave + swell, wave, swell)
+    total_by_wind, total = np.nansum(list(by_wind.values()), axis=0), np.nan_to_num(air) + waves
+    return {name: part_of_log(share, total_by_wind) for name, share in by_wind.items()} | {
+        "side": surrogates.side_wind(side_ms, hull.speed_ms),
+        "waves": part_of_log(waves, total),
+        "heavy_waves": np.log1p(np.maximum(total, 0)) ** 2,
+        "swell": np.where(np.isnan(wave), np.nan, part_of_log(swell, total)),
         "wind_ms": wind_ms,
         "rough_ms": np.maximum(np.sqrt(wind_ms2), wind_ms),
         "wave_m": first_of(np.hypot(wave_m, swell_m), wave_m, swell_m),
@@ -146,14 +163,17 @@ def table_of(rows: pd.DataFrame, found: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Features:
-    sog_kn, stw_kn = over_ground_kn(rows), unless_stuck(column(rows, "stw_kn"), rows)
+    sog_kn, stw_kn = over_ground_kn(rows), unless_stuck(logged_stw_kn(rows), rows)
     speed_kn = first_of(sog_kn, stw_kn)
     found = {
         "speed_kn": speed_kn,
         "stw": log_above(stw_kn, 1),
         "sog": log_above(sog_kn, 1),
+        "set": log_above(column(rows, "stw_by_current_kn"), 1) - log_above(sog_kn, 1),  # of a hindcast's current
     }
-    found |= _machinery(rows, ship, entries) | _weather(rows, np.maximum(speed_kn, _SLOWEST_KN) * KNOT_MS) | _hull(rows)
+    way_ms = np.maximum(first_of(stw_kn, sog_kn), _SLOWEST_KN) * KNOT_MS
+    found |= _machinery(rows, ship, entries) | _hull(rows)
+    found |= _weather(rows, Underway.of(ship.ship, mean_draft_m(rows), way_ms))
     steady = _steady(rows, found)
     found["advance"] = found["stw"] - found["rpm"]  # it stands for slip, with no need of the pitch
     found["slow_advance"] = recent_mean(np.where(steady, found["advance"], np.nan), rows, _LOG_ERROR_S, 1e-6)

@@ -17,8 +17,8 @@ from analytics.monitor.kinds import HULL
 from analytics.ship.particulars import Particulars
 from analytics.stats.arrays import Array
 
-VERSION = 2  # of the parameters in `export models`
-WEATHER_TERMS = ("head", "side", "following", "head_sea", "sea", "waves", "fins")
+VERSION = 3  # of the parameters in `export models`
+WEATHER_TERMS = ("head", "side", "following", "head_sea", "sea", "waves", "heavy_waves", "swell", "fins")
 _PASSING = (
     *WEATHER_TERMS,
     "wind_load",
@@ -29,11 +29,15 @@ _PASSING = (
     "stw",
     "sog",
     "current",
+    "set",
     "shallow",
     "rudder",
     "mode",
     "engines",
 )
+# Where the waves are known, the sea that the wind should raise is only a second opinion.
+_BESIDE_WAVES = {"head_sea": 0.3, "sea": 0.3}
+_SET_WITH_NO_LOG = 2.0  # a hindcast's current is then all that tells of the water, but it errs
 _KG_PER_KWH = 0.19  # near enough, to weigh a shaft generator against an engine whose power is not measured
 
 Centred = Callable[[str], np.ndarray]  # a feature, less its mean when the model was made
@@ -52,6 +56,10 @@ def _square(name: str, prior: float, prior_sd: float) -> Term:
     return Term(prior, prior_sd, needs=(name,), formula=lambda centred: centred(name) ** 2)
 
 
+def _product(one: str, other: str, prior_sd: float) -> Term:
+    return Term(0.0, prior_sd, needs=(one, other), formula=lambda centred: centred(one) * centred(other))
+
+
 TERMS = {
     "power": Term(0.93, 0.1, 0.03),
     "power^2": _square("power", 0.06, 0.15),
@@ -67,20 +75,27 @@ TERMS = {
     "advance^2": _square("slow_advance", 0.0, 0.5),
     "rpm*advance": Term(0.0, 0.5, 0.0, ("rpm", "advance"), lambda centred: centred("rpm") * centred("slow_advance")),
     "stw": Term(2.8, 0.4, 0.2),
+    "stw^2": _square("stw", 0.0, 0.7),
+    "draft*stw": _product("draft", "stw", 0.4),
+    "mode*stw": _product("mode", "stw", 0.5),  # at constant rpm, much of the fuel does not go with the speed
     "sog": Term(2.8, 0.4, 0.2),
     "current": Term(0.0, 0.3, 0.0, ("stw", "sog"), lambda centred: centred("sog") - centred("stw")),
+    "set": Term(0.5, 0.5),
     "draft": Term(0.45, 0.25, 0.08),
     "wake": Term(0.0, 0.15, 0.04, ("draft",), lambda centred: centred("draft")),
     "trim_m": Term(0.0, 0.02, 0.01),
     "trim^2": _square("trim_m", 0.0, 0.008),
     "mode": Term(0.0, 0.15, 0.03),
     "fins": Term(0.02, 0.03),
-    "head": Term(0.6, 0.6, 0.3),
+    # By published formulas, which would be right at about 1. The weather that a ship knows is partly error.
+    "head": Term(0.8, 0.5, 0.3),
+    "following": Term(0.8, 0.5, 0.3),
+    "head_sea": Term(0.8, 0.5, 0.3),
+    "sea": Term(0.8, 0.5, 0.3),
+    "waves": Term(0.65, 0.5, 0.3),
+    "heavy_waves": Term(0.0, 0.2),
+    "swell": Term(0.1, 0.3, 0.1),  # beyond a wind sea of its height
     "side": Term(0.3, 0.6, 0.3),
-    "following": Term(-0.3, 0.6, 0.3),
-    "head_sea": Term(0.4, 0.6, 0.3),
-    "sea": Term(0.3, 0.6, 0.3),
-    "waves": Term(0.6, 0.6, 0.3),
     "wind_load": Term(0.05, 0.2, 0.12, ("head",), lambda centred: centred("head")),
     "sea_load": Term(0.05, 0.2, 0.12, ("head_sea",), lambda centred: centred("head_sea")),
     "shallow": Term(1.0, 0.8, 0.3),
@@ -108,10 +123,11 @@ _OF_HULL = (
     ("draft", "shallow"),
     ("head", "side", "following", "head_sea"),
     ("sea",),
-    ("waves",),
+    ("waves", "heavy_waves"),
     ("trim_m", "trim^2"),
     ("north", "east"),
-    *((name,) for name in ("mode", "fins", "engines", "rudder", "sea_temp_c", "current")),
+    *((name,) for name in ("swell", "mode", "fins", "engines", "rudder", "sea_temp_c", "current", "set")),
+    *((name,) for name in ("stw^2", "draft*stw", "mode*stw")),
 )
 _OF_PROPELLER = (
     ("advance", "slow_advance", "advance^2", "rpm*advance"),
@@ -218,6 +234,11 @@ class Model:
 def priors(link: str, terms: list[str], ship: Particulars) -> tuple[np.ndarray, np.ndarray]:
     """Means and standard deviations. The ship's own curves, where the profile has them, are better than the fleet's."""
     mean, sd = np.array([TERMS[term][:2] for term in terms]).T
+    for at, term in enumerate(terms):
+        if term in _BESIDE_WAVES and "waves" in terms:
+            mean[at] = _BESIDE_WAVES[term]
+        elif term == "set" and terms[0] == "sog":
+            mean[at] = _SET_WITH_NO_LOG
     if ship.ship.sea_trial and terms[0] in ("stw", "sog"):
         speeds, powers = np.log(ship.ship.sea_trial).T
         mean[0], sd[0] = np.clip(np.polyfit(speeds, powers, 1)[0], 1.5, 4.5), 0.25

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 # Raise this whenever a result would change, so that every ship recomputes.
-VERSION = 2
+VERSION = 3
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE files (name TEXT PRIMARY KEY, size INTEGER, modified_ns INTEGER, crc INTEGER, problem TEXT);
