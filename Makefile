@@ -37,4 +37,4 @@ soak: .venv/installed-dev
 
 # Everything that a ship with no internet needs, and her office.
 wheels: .venv/installed
-	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.[office]'
+	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.[office,weather]'

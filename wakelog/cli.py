@@ -16,7 +16,9 @@ from wakelog import commands, studies
 from wakelog.commands.context import Context, say
 
 _GLOBAL_OPTIONS = ("-c", "--config", "--data")
-_ABOUT_ONE_SHIP = ("analyse", "backtest", "export", "report", "study")  # they change none of her primary data
+# These change none of her primary data.
+_ABOUT_ONE_SHIP: tuple[str, ...] = ("analyse", "backtest", "export", "report", "study")
+_ABOUT_ONE_SHIP += ("import", "weather-request")  # of the office's own weather for her
 
 
 def _version(asked: bool) -> None:

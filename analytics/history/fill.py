@@ -53,7 +53,7 @@ def filled_from(rows: pd.DataFrame, sources: Iterable[pd.DataFrame]) -> pd.DataF
 
 def beside(rows: pd.DataFrame, data: Path) -> pd.DataFrame:
     """What the side tables alone say of these rows' times, to hold the ship's own sensors against."""
-    tables = _side_records(data, *_span_s(rows), lambda _: None)
+    tables = _side_records(data, *_span_s(rows), lambda _: None) if len(rows) else ()
     return filled_from(rows[["start_s", "duration_s", "flags"]], tables)
 
 

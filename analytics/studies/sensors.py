@@ -17,7 +17,7 @@ from daq.log.format import iso
 from daq.units import KNOT_MS
 
 LEAST_DAYS, PERIOD_DAYS = 10, 30  # at sea
-_SLOWEST_KN, _LEAST_DAY_H = 6.0, 6.0
+SLOWEST_KN, _LEAST_DAY_H = 6.0, 6.0
 _TURNED_DEG, _MISREADS_PCT = 5.0, 10.0  # the flow round a superstructure explains up to this much
 _LOG_OFF_PCT = 1.0  # as much as 3 % of fuel
 _WILD_LOG = 0.3
@@ -28,7 +28,7 @@ def _days(rows: pd.DataFrame, values: dict[str, np.ndarray]) -> pd.DataFrame:
     """Daily means of the rows at sea that have all these values."""
     hours = column(rows, "duration_s") / 3600
     table = pd.DataFrame(values | {"day": column(rows, "start_s") / DAY_S + hours / 48})
-    kept = table.notna().all(axis=1) & (over_ground_kn(rows) >= _SLOWEST_KN)
+    kept = table.notna().all(axis=1) & (over_ground_kn(rows) >= SLOWEST_KN)
     sums = table.mul(hours, axis=0).assign(hours=hours)[kept].groupby(np.floor(table["day"])).sum()
     return sums.div(sums["hours"], axis=0).assign(hours=sums["hours"])[sums["hours"] >= _LEAST_DAY_H]
 
@@ -52,18 +52,22 @@ def _beyond(interval: Interval, limit: float) -> int:
     return 1 if interval["lower"] > limit else -1 if interval["upper"] < -limit else 0
 
 
-def _wind_days(rows: pd.DataFrame, hindcast: pd.DataFrame) -> pd.DataFrame:
+def winds_on_board(rows: pd.DataFrame, hindcast: pd.DataFrame) -> dict[str, np.ndarray]:
     """Winds as the ship meets them: complex numbers that point to where they come from, with the bow real."""
     bow = bow_deg(rows)
 
     def vector(speed_ms: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
         return speed_ms * np.exp(1j * np.radians(angle_deg))
 
-    winds = {
+    return {
         "read": vector(column(rows, "rel_wind_speed_ms"), column(rows, "rel_wind_angle_deg")),
         "true": vector(column(hindcast, "true_wind_speed_ms"), column(hindcast, "true_wind_dir_deg") - bow),
         "headway": vector(over_ground_kn(rows) * KNOT_MS, course_deg(rows) - bow),
     }
+
+
+def _wind_days(rows: pd.DataFrame, hindcast: pd.DataFrame) -> pd.DataFrame:
+    winds = winds_on_board(rows, hindcast)
     return _days(rows, {f"{name} {part}": getattr(wind, part) for name, wind in winds.items() for part in ("real", "imag")})
 
 
@@ -98,7 +102,8 @@ def _speed_log(days: pd.DataFrame, first: Figures | None) -> Figures:
     reading, findings = found["reading_pct"], []
     if side := _beyond(reading, _LOG_OFF_PCT):
         findings.append("reads high" if side > 0 else "reads low")
-        if first and not first["reading_pct"]["lower"] - _LOG_OFF_PCT < reading["value"] < first["reading_pct"]["upper"] + _LOG_OFF_PCT:
+        before = first["reading_pct"] if first else reading
+        if not before["lower"] - _LOG_OFF_PCT < reading["value"] < before["upper"] + _LOG_OFF_PCT:
             findings.append("has drifted")
     elif abs(found["against_gps_pct"]["value"]) > max(_LOG_OFF_PCT, 2 * abs(reading["value"])):
         findings.append("current")
@@ -111,9 +116,10 @@ def check_sensors(rows: pd.DataFrame, hindcast: pd.DataFrame) -> Figures:
     logs: list[Figures] = []
     for days in _periods(_log_days(rows)):
         logs.append(_speed_log(days, logs[0] if logs else None))
+    has_anemometer = not np.isnan(column(rows, "rel_wind_speed_ms") + column(rows, "rel_wind_angle_deg")).all()
     has_log = not np.isnan(logged_stw_kn(rows)).all()
     answer = [
-        _of_anemometer(winds[-1]) if winds else _lacking("anemometer", "rel_wind_speed_ms" in rows, "wind"),
+        _of_anemometer(winds[-1]) if winds else _lacking("anemometer", has_anemometer, "wind"),
         _of_log(logs[-1], logs[0]) if logs else _lacking("speed log", has_log, "currents"),
     ]
     if not has_log and "stw_by_current_kn" in rows:
@@ -123,7 +129,7 @@ def check_sensors(rows: pd.DataFrame, hindcast: pd.DataFrame) -> Figures:
 
 def _lacking(sensor: str, logged: bool, weather: str) -> str:
     if not logged:
-        return f"No {sensor} is logged, so there is none to check."
+        return f"The log has no readings of the {sensor} itself, so there is nothing to check."
     return (
         f"There is not enough data to check the {sensor}: it needs {LEAST_DAYS} days at sea with GPS and a hindcast of "
         f"the {weather}. `wakelog weather-request` writes the request for one."

@@ -18,6 +18,7 @@ _FORECAST_H = 72
 _FAST_KN = 22.0  # the forecast's area must hold the ship, whatever she does
 _ERA5 = (
     "10m_u_component_of_wind 10m_v_component_of_wind sea_surface_temperature "
+    "significant_height_of_combined_wind_waves_and_swell "
     "significant_height_of_wind_waves mean_direction_of_wind_waves mean_period_of_wind_waves "
     "significant_height_of_total_swell mean_direction_of_total_swell mean_period_of_total_swell"
 ).split()
@@ -98,5 +99,5 @@ def saildocs(track: Track) -> str:
     lons = ((edge + 180) % 360 - 180 for edge in (floor(lon - across_deg), ceil(lon + across_deg)))
     area = ",".join([*(f"{abs(e)}{'NS'[e < 0]}" for e in lats), *(f"{abs(e)}{'EW'[e < 0]}" for e in lons)])
     hours = ",".join(map(str, range(0, _FORECAST_H + 1, 6)))
-    wanted = {"GFS": "WIND", "WW3": "HTSGW,WVHGT,WVDIR,SWDIR", "RTOFS": "CURRENT"}
-    return "".join(f"send {model}:{area}|1,1|{hours}|{names}\n" for model, names in wanted.items())
+    wanted = {"GFS": "WIND", "WW3": "HTSGW,WVHGT,WVDIR,SWELL,SWDIR", "RTOFS": ""}  # its default is the current
+    return "".join(f"send {model}:{area}|1,1|{hours}|{names}".rstrip("|") + "\n" for model, names in wanted.items())

@@ -48,6 +48,10 @@ def _series(rows: pd.DataFrame, own: Own) -> dict[str, Any]:
     return {"time_utc": [iso(start_s) for start_s in rows["start_s"]], "series": series}
 
 
+def described(rows: pd.DataFrame, own: Own) -> dict[str, Any]:
+    return {"totals": summary(rows, own)} | _series(rows, own)
+
+
 def _shown(layout: Proposed) -> dict[str, Any]:
     columns = [
         {
@@ -107,9 +111,4 @@ def preview(
         )
     except InputError as error:
         return found | {"refusal": str(error)}
-    own = settings.own_channels
-    return (
-        found
-        | {"added": outcome.added, "filled": outcome.filled, "totals": summary(outcome.rows, own)}
-        | _series(outcome.rows, own)
-    )
+    return found | {"added": outcome.added, "filled": outcome.filled} | described(outcome.rows, settings.own_channels)

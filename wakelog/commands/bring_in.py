@@ -86,7 +86,7 @@ def import_(
         Shown, typer.Option("--format", help="With json, --list and --dry-run are for programs.")
     ] = Shown.text,
 ) -> None:
-    """Bring tables from other systems into the log. With no map, it proposes one."""
+    """Bring other systems' tables into the log, or gridded weather beside it. With no map, it proposes one."""
     context: Context = ctx.obj
     if bool(tables) + list_ + (undo is not None) != 1:
         raise InputError("name the tables to import, or give --list, or --undo FILE: one of the three.")
@@ -100,6 +100,8 @@ def import_(
         if map_path or side is False:
             raise InputError(f"{weather[0]}: gridded weather takes no --map, and is always kept beside the log.")
         return _import_weather(context, weather, dry_run, form)
+    if context.office_weather:
+        raise InputError("with --ship, only GRIB or NetCDF weather can be imported. Tables are imported on board.")
     mapping = _load_map(map_path) if map_path else None
     if form == Shown.json:
         from daq.tables.preview import preview
@@ -130,12 +132,14 @@ def _import_weather(context: Context, paths: list[Path], dry_run: bool, form: Sh
         weather = read_weather(paths, context.data, show)
     first, last = map(iso, weather.span_s)
     if form == Shown.json:
-        found = {"hours": len(weather.records), "from_utc": first, "to_utc": last}
-        return print(json.dumps(found | {"channels": weather.channels, "notes": weather.notes}))
+        from daq.tables.preview import described
+
+        found = {"proposal": None, "refusal": None, "notes": weather.notes, "added": 0, "filled": 0}
+        return print(json.dumps(found | {"weather_hours": len(weather.records)} | described(weather.records, {})))
     hours = f"{len(weather.records):,} hours along the track, from {first} to {last},"
     if dry_run:
         print(f"{hours} would be kept as a side table. Nothing is stored.")
-    elif stored := store_weather(weather, context.data):
+    elif stored := store_weather(weather, context.imports):
         print(printable(f"{hours} are kept as the side table {stored}. They fill what the log lacks."))
     else:
         print(printable(f"{weather.name} is a side table already; nothing is changed."))
@@ -203,13 +207,13 @@ def _confirmed(proposal: "Proposal", needs: InputError, accept: bool) -> "Import
 def _list(context: Context, form: Shown) -> None:
     from daq.log.imports import listing
 
-    imports = listing(context.data)
+    imports = listing(context.imports)
     if form == Shown.json:
         return print(json.dumps(imports))
     for one in imports:
         print(printable("{number:>3}  {name}  {from_utc} to {to_utc}  {kind}  {channels}".format(**one)).rstrip())
     if not imports:
-        say(f"Nothing has been imported into {context.data}.")
+        say(f"Nothing has been imported into {context.imports}.")
 
 
 def _undo(context: Context, name: str, dry_run: bool) -> None:
@@ -217,8 +221,8 @@ def _undo(context: Context, name: str, dry_run: bool) -> None:
     from daq.tables.undo import find_import, undo
 
     if dry_run:
-        entry = find_import(read_state(context.data).tables, name)
+        entry = find_import(read_state(context.imports).tables, name)
     else:
-        entry = undo(context.data, name, context.profile.own_channels)
+        entry = undo(context.imports, name, context.profile.own_channels)
     done = "would be" if dry_run else "is"
     print(printable(f"{entry.name} {done} taken back, from {iso(entry.first_s)} to {iso(entry.end_s)}."))

@@ -39,10 +39,16 @@ AsTable = Annotated[TableFormat | None, typer.Option("--format", help="By defaul
 class Context:
     given_profile: Path | None
     given_data: Path | None
+    office_weather: Path | None = None  # with --ship, as her folder is derived and can keep nothing
 
     @property
     def data(self) -> Path:
         return self.given_data or Path("data")
+
+    @property
+    def imports(self) -> Path:
+        """The folder whose journal lists what is imported."""
+        return self.office_weather or self.data
 
     @cached_property
     def profile_path(self) -> Path | None:
@@ -111,7 +117,7 @@ class Context:
 
     def of_ship(self, imo: str) -> "Context":
         """In an office: that of one ship's folder, brought up to date with what she has sent."""
-        from wakelog.shore.mirror import ship_folder, update_folder
+        from wakelog.shore.mirror import ship_folder, update_folder, weather_folder
 
         folder = ship_folder(self.office_data, imo)
         with closing(self.fleet()) as fleet:
@@ -125,7 +131,7 @@ class Context:
         for what, count in lacking.items():
             if count:
                 say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
-        return Context(None, folder)
+        return Context(None, folder, weather_folder(self.office_data, imo))
 
     @contextmanager
     def results(self, needs_log: bool = True) -> Iterator["Store"]:

@@ -17,6 +17,7 @@ from sqlalchemy import func, select
 from daq.errors import InputError
 from daq.files import read_json, replace_file
 from daq.log import format as fmt
+from daq.log.side import side_tables
 from daq.timebase import Timebase
 from daq.toml import MAX_BYTES
 from wakelog.profile import Profile
@@ -28,12 +29,26 @@ from wakelog.uplink.primary import STAYS_ON_BOARD
 
 VERSION = 1
 MAX_FILES, MAX_FILES_BYTES = 5000, 1 << 30  # besides the log
+_ABOVE_THE_SHIPS = 1_000_000  # added to a side table's number: a hindcast ashore is better than a forecast on board
 
 
 def ship_folder(data: Path, imo: str) -> Path:
     if not re.fullmatch(SHIP_PATTERN, imo):
         raise InputError(f"{imo!r} is not an IMO number.")
     return data / "ships" / imo
+
+
+def weather_folder(data: Path, imo: str) -> Path:
+    """The side tables that the office has imported for her, with their journal. Unlike her folder, it is primary."""
+    return data / "weather" / ship_folder(data, imo).name
+
+
+def _office_tables(data: Path, imo: str) -> dict[str, Path]:
+    """By their names in her folder."""
+    return {
+        table.path.name.replace(f"_{table.number}_", f"_{table.number + _ABOVE_THE_SHIPS}_", 1): table.path
+        for table in side_tables(weather_folder(data, imo))
+    }
 
 
 def update_folder(database: Database, data: Path, imo: str) -> int:
@@ -51,7 +66,9 @@ def update_folder(database: Database, data: Path, imo: str) -> int:
         days = {
             str(day_s): crc for day_s, crc in database.rows(select(log_days.c.day_s, log_days.c.crc).filter_by(imo=imo))
         }
-        state = {"version": VERSION, "days": days, "files": files}
+        weather = _office_tables(data, imo)
+        stamps = {name: path.stat().st_mtime_ns for name, path in weather.items()}
+        state = {"version": VERSION, "days": days, "files": files} | ({"weather": stamps} if stamps else {})
         written = read_json(folder / "mirror.json")
         if not isinstance(written, dict) or written.get("version") != VERSION or written["files"].keys() - files.keys():
             for path in set(folder.iterdir()) - {folder / "run"}:
@@ -63,6 +80,8 @@ def update_folder(database: Database, data: Path, imo: str) -> int:
                 room_bytes -= _write_file(folder, name, bundles.file_versions(database, imo, name), imo)
                 if room_bytes < 0:
                     raise InputError(f"{imo}: has sent more than the limit of {MAX_FILES_BYTES >> 20} MiB of files.")
+            for name, _ in stamps.items() ^ written.get("weather", {}).items():
+                _write_file(folder, f"side/{name}", [weather[name].read_bytes() if name in weather else None], imo)
             fmt.check_version(folder / "log", create=True)
             for day, _ in days.items() ^ written["days"].items():
                 _write_day(database, folder / "log", imo, int(day))

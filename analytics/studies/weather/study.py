@@ -8,6 +8,7 @@ import numpy as np
 
 from analytics.compliance.years import calendar_years
 from analytics.fuel.figures import Figures
+from analytics.history.fill import beside
 from analytics.history.times import year_start_s
 from analytics.physics.resistance import imo_weather_factor
 from analytics.results import queries
@@ -15,6 +16,7 @@ from analytics.results.store import Store
 from analytics.ship.entries import Entry, standing_entries
 from analytics.ship.particulars import Particulars
 from analytics.studies.weather import wording
+from analytics.studies.weather.anemometer import calibrated
 from analytics.studies.weather.comparison import HELD_OUT, Fitted, compare, observations
 from analytics.studies.weather.indicators import corrected_years
 from analytics.studies.weather.shares import LEAST_OBSERVATIONS, Shares, speed_exponent
@@ -105,12 +107,14 @@ def weather_study(
     # The indicators are for whole calendar years, whatever the period that the models are fitted on.
     span_s = (year_start_s(years[0]["year"]), year_start_s(years[-1]["year"] + 1)) if years else (from_s, to_s)
     rows = queries.rows(data, store, *span_s)
+    rows, calibration = calibrated(rows, beside(rows, data))
     of_years = sea_passage(rows, rows["activity"].to_numpy(), ship, entries)
     del rows
     whole = of_years.between(from_s, to_s)
     study = study_passage(whole, ship, entries, seed)
     if study.shares is None:
         return study
+    study.figures["notes"] += calibration
     records = store.documents("SELECT json FROM voyages WHERE time_s >= ? AND time_s < ? ORDER BY time_s", from_s, to_s)
     names = ("number", "id", "from_port", "to_port", "departure_utc", "beaufort", "me_fuel_t")
     study.figures["by_voyage"] = [

@@ -173,7 +173,10 @@ function showOutcome(found) {
   byId("outcome").hidden = Boolean(found.refusal);
   byId("store").disabled = false;
   if (found.refusal) return;
-  byId("counts").textContent = `${found.added} rows would be added, and ${found.filled} rows of the log would gain columns.`;
+  byId("map").hidden = Boolean(found.weather_hours);
+  byId("counts").textContent = found.weather_hours
+    ? `${found.weather_hours} hours of weather along the track would be kept beside the log.`
+    : `${found.added} rows would be added, and ${found.filled} rows of the log would gain columns.`;
   byId("totals").replaceChildren(...found.totals.map(({ channel, figure }) => element("tr", {}, element("td", {}, channel), element("td", {}, figure))));
   byId("notes").replaceChildren(...found.notes.map((note) => element("li", {}, note)));
   byId("map").href = URL.createObjectURL(new Blob([found.map]));
@@ -215,6 +218,7 @@ async function read(form) {
   }
   byId("progress").textContent = "Reading…";
   const found = await post(`${upload}/preview`);
+  if (found.weather_hours) return showOutcome(found); // GRIB and NetCDF need no map
   proposal = found.proposal;
   showProposal();
   try {
