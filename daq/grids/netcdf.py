@@ -1,5 +1,6 @@
 """NetCDF 3 and 4 by the CF conventions. Only the box round the ship is read, one time after another."""
 
+import warnings
 from collections.abc import Generator
 from functools import partial
 from pathlib import Path
@@ -157,12 +158,19 @@ def _fields_of(dataset: Any, variable: Any, quantity: str) -> Generator[Field, N
         yield Field(quantity, float(times_s[at]), float(issued_s), grid, read, float(apart_s[order : order + 2].max()))
 
 
-def _check_whole(dataset: Any, path: Path) -> None:
-    """The library reads what is missing from the end of a NetCDF 3 file as zeros."""
+def _is_whole(dataset: Any, path: Path) -> bool:
+    """The library reads what is missing from the end of a NetCDF 3 file as zeros. SciPy's reader notices."""
+    if dataset.data_model == "NETCDF3_64BIT_DATA":  # which SciPy does not know
+        return path.stat().st_size > sum(each.size * each.dtype.itemsize for each in dataset.variables.values())
     if dataset.data_model.startswith("NETCDF3"):
-        needed = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
-        if path.stat().st_size < needed:
-            raise ValueError("it is cut short. Fetch it again")
+        from scipy.io import netcdf_file
+
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            try:
+                netcdf_file(file, mmap=True).close()
+            except (ValueError, TypeError, IndexError):
+                return False
+    return True
 
 
 def fields(path: Path, unused: set[str]) -> Generator[Field, None, None]:
@@ -172,7 +180,8 @@ def fields(path: Path, unused: set[str]) -> Generator[Field, None, None]:
     except OSError as error:
         raise ValueError(f"it is damaged or cut short ({error.strerror}). Fetch it again") from None
     with dataset:
-        _check_whole(dataset, path)
+        if not _is_whole(dataset, path):
+            raise ValueError("it is cut short. Fetch it again")
         used = set()
         for quantity, variable in _chosen(dataset).items():
             for field in _fields_of(dataset, variable, quantity):

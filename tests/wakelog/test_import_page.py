@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
+from tests.grid_support import grib, side, write_track
 from tests.support import free_port, get, log_rows, total, until, wakelog
 from tests.wakelog.test_page import browser  # noqa: F401
 from wakelog.passphrase import hashed
@@ -101,3 +102,15 @@ def test_an_upload_needs_its_key_and_keeps_to_its_folder_and_limits(tmp_path, po
     assert status == 400 and json.loads(answer)["error"].startswith("--undo=1: ")
     # Wrong passphrases here count against the logbook's too.
     assert [post(path, **afar)[0] for path in ["/api/upload"] * 3 + ["/logbook"]] == [403, 403, 403, 429]
+
+
+def test_gridded_weather_needs_no_map(tmp_path, port, browser):  # noqa: F811
+    write_track(tmp_path)
+    sea = grib(2, [52, 50, 48], [-4, 0, 4], [({"shortName": "shww"}, 2.5)])
+    browser.goto(f"http://127.0.0.1:{port}/import")
+    browser.get_by_label("Drop files here").set_input_files({"name": "ww3.grb", "mimeType": "", "buffer": sea})
+    expect(browser.locator("#counts")).to_contain_text("12 hours of weather")
+    expect(browser.locator("#plot .scatterlayer .point")).to_have_count(12)
+    browser.get_by_role("button", name="Import", exact=True).click()
+    expect(browser.locator("#imported")).to_contain_text("ww3.grb")
+    assert side(tmp_path)["wave_height_m"] == [2.5] * 12
