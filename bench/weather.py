@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from analytics.fuel.ledger import Ledger
+from analytics.history.fill import filled_from
 from analytics.results import queries
 from analytics.results.store import Store
+from analytics.studies.weather.anemometer import calibrated
 from analytics.voyages.phases import Track, split
 from analytics.voyages.ports import Place
 from analytics.voyages.summary import describe
@@ -20,6 +22,7 @@ from analytics.voyages.weather.running import RunningCost
 from bench import report
 from simulator.calm import calm_rows
 from simulator.fleet import SHIPS
+from simulator.hindcast import hindcast
 from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of, simulated
@@ -27,7 +30,7 @@ from tests.weather_support import becalmed, force_errors, study_of, true_share_p
 
 SEEDS = (1, 2, 3, 4)
 # In a process of its own, so that the peak is the command's and not the simulator's.
-_MEASURED = """
+MEASURED = """
 import atexit, re, sys, time
 from wakelog.cli import main
 peak_kib = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
@@ -46,7 +49,7 @@ def run():
 def _speed():
     with tempfile.TemporaryDirectory() as folder:
         simulated(Path(folder), "container", 730, period_s=86400, waves=True)
-        command = [sys.executable, "-c", _MEASURED, "--data", folder, "study", "weather", "--format", "page"]
+        command = [sys.executable, "-c", MEASURED, "--data", folder, "study", "weather", "--format", "page"]
         seconds, peak_kib = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
     report(
         "two years of noon rows: analysis, five models, report; CPU s", f"{seconds:.1f}", "at most 20", seconds <= 20
@@ -54,11 +57,16 @@ def _speed():
     report("  peak memory, MiB", f"{peak_kib / 1024:.0f}", "at most 400", peak_kib <= 400 * 1024)
 
 
+def _forces(force):
+    return "0 to 6" if force <= 6 else "7" if force == 7 else "8 and more"
+
+
 def _accuracy():
     ship, errors = profile_of("container"), {}
 
     def note(what, most, error):
-        errors.setdefault((what, most), []).append(error)
+        if not np.isnan(error):  # no row truly had that force
+            errors.setdefault((what, most), []).append(error)
 
     for seed in SEEDS:
         world = simulate(SHIPS["container"], START_S, 730, seed)
@@ -70,10 +78,17 @@ def _accuracy():
             report(what, f"{figures['share_pct']:.1f}, {true_pct:.1f}")
             note(f"{kind}: error of the overall share, points", 2, figures["share_pct"] - true_pct)
             for force, error in by_force.items():
-                note(f"{kind}: error at Beaufort {'0 to 6' if force <= 6 else '7 and more'}, points", 4, error)
+                note(f"{kind}: error at Beaufort {_forces(force)}, points", 4 if force <= 6 else 3, error)
             # Other rows than the study's, as the anemometer reads high.
             for force, error in force_errors(figures, calm, calm).items():
-                note(f"{kind}: by the true wind, {'0 to 6' if force <= 6 else '7 and more'}, points", 4, error)
+                note(f"{kind}: by the true wind, {_forces(force)}, points", 4 if force <= 6 else 3, error)
+            if period_s == 300:
+                mended, _ = calibrated(rows, filled_from(rows[["start_s", "duration_s", "flags"]], [hindcast(world)]))
+                figures, kind = study_of(mended, ship), "calibrated by a hindcast"
+                note(f"{kind}: error of the overall share, points", 2, figures["share_pct"] - true_pct)
+                for by, binned in (("error at Beaufort", mended), ("by the true wind,", calm)):
+                    for force, error in force_errors(figures, binned, calm).items():
+                        note(f"{kind}: {by} {_forces(force)}, points", 4 if force <= 6 else 3, error)
             if period_s == 86400 or seed == SEEDS[0]:
                 by_wind = study_of(without_waves(rows), ship)
                 note("wind alone: error of the overall share, points", None, by_wind["share_pct"] - true_pct)

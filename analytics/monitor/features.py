@@ -19,7 +19,8 @@ from daq.units import KNOT_MS
 FEATURES = (
     "time_s lat_deg lon_deg hours imported speed_kn heating fuel curve_fuel power rpm stw sog draft trim_m "
     "advance slow_advance generator generator_kw engines pitch mode fins head side following head_sea sea waves "
-    "heavy_waves swell set shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c"
+    "heavy_waves swell set "
+    "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c false_fix"
 ).split()
 TABLE = np.dtype([(name, float) for name in FEATURES])
 Features = tuple[np.ndarray, np.ndarray]  # a TABLE with one record for each row, and which rows are steady running
@@ -170,6 +171,7 @@ def features(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Fea
         "stw": log_above(stw_kn, 1),
         "sog": log_above(sog_kn, 1),
         "set": log_above(column(rows, "stw_by_current_kn"), 1) - log_above(sog_kn, 1),  # of a hindcast's current
+        "false_fix": flagged(rows, "false_fix").astype(float),
     }
     way_ms = np.maximum(first_of(stw_kn, sog_kn), _SLOWEST_KN) * KNOT_MS
     found |= _machinery(rows, ship, entries) | _hull(rows)

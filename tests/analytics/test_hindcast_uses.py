@@ -82,7 +82,9 @@ def test_the_anemometers_calibration_takes_the_headway_out_of_the_wind():
     rows, weather, truth = sailed()
     mended, notes = calibrated(rows, alone(rows, weather))
     head_on = (rows["head_wind_ms"] > 0.9 * rows["true_wind_speed_ms"]) & (truth["phase"] == "sailing")
-    before, after = ((each["true_wind_speed_ms"] - truth["true_wind_speed_ms"])[head_on].mean() for each in (rows, mended))
+    before, after = (
+        (each["true_wind_speed_ms"] - truth["true_wind_speed_ms"])[head_on].mean() for each in (rows, mended)
+    )
     assert before > 1 and abs(after) < 0.5 and "from ahead" in notes[0]
     assert calibrated(rows[:900], alone(rows[:900], weather))[1] == []
 

@@ -102,7 +102,8 @@ def assert_throughout(found, expected):
 
 @pytest.mark.parametrize("edition", [1, 2])
 def test_era5_as_grib(data, edition):
-    fields = [({"shortName": name}, value) for name, value in (ERA5 | {"msl": 101300}).items()]
+    named = {"sst": {"paramId": 34}}  # ECMWF's ocean model has another of that name
+    fields = [(named.get(name, {"shortName": name}), value) for name, value in (ERA5 | {"msl": 101300}).items()]
     assert_throughout(imported(data, grib(edition, LATS, LONS, fields)), OF_ERA5)
     row = first_row(data)
     assert (row["wave_angle_deg"], row["swell_angle_deg"]) == (130, 210)
@@ -287,7 +288,9 @@ def test_the_requests_cover_a_track_across_the_date_line(tmp_path, monkeypatch):
 
     lines = written("--data", data, "weather-request", "copernicus", "--from", "2025-01-01").splitlines()[1:]
     boxes = [dict(zip(words[2::2], words[3::2], strict=True)) for words in map(shlex.split, lines)]
-    spans = {(box["--minimum-longitude"], box["--start-datetime"][11:13], box["--end-datetime"][11:13]) for box in boxes}
+    spans = {
+        (box["--minimum-longitude"], box["--start-datetime"][11:13], box["--end-datetime"][11:13]) for box in boxes
+    }
     assert spans == {("177", "00", "06"), ("-180", "06", f"{HOURS[-1]}")}
 
     # At 9.6 kn, with a tenth to spare, she can sail 12.7 degrees of latitude in three days.

@@ -1,23 +1,22 @@
 """``study sensors``."""
 
-import typer
-
 from daq.errors import InputError
-from wakelog.commands.context import Context, From, Output, To, say
-from wakelog.commands.publish import Format, publish
+from wakelog.commands.context import From, To
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 
-def command(ctx: typer.Context, form: Format = None, output: Output = None, start: From = None, end: To = None) -> None:
+def study(folder: Folder, start: From = None, end: To = None) -> Findings:
     """The anemometer and the speed log, checked against a hindcast."""
     from analytics.history.fill import beside
     from analytics.history.read import read_rows
     from analytics.studies.sensors import check_sensors
     from wakelog.documents.sensors import sensor_document
 
-    context: Context = ctx.obj
-    rows = read_rows(context.data, *period_s(start, end), say)
+    folder.check_log()
+    rows = read_rows(folder.data, *period_s(start, end), folder.say)
     if rows.empty:
-        raise InputError(f"{context.data}: holds no rows{' in that period' * bool(start or end)}.")
-    study, name = check_sensors(rows, beside(rows, context.data)), context.profile.ship.name
-    publish(context, "sensors", study, lambda: sensor_document(study, name), form, output)
+        raise InputError(f"{folder.data}: its log has no rows in that period. Widen --from and --to.")
+    figures = check_sensors(rows, beside(rows, folder.data))
+    return Findings(figures, lambda: sensor_document(figures, folder.profile.ship.name))
