@@ -64,9 +64,5 @@ class Underway:
         return resistance.head_waves_n(*hull_m, self.speed_ms, height_m) / self.calm_n
 
     def waves(self, height_m: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
-        """From any side."""
-        return self.head_waves(height_m) * (OF_HEAD_WAVES + (1 - OF_HEAD_WAVES) * from_ahead(angle_deg))
-
-    def waves(self, height_m: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
         """From any side. The formula is for head waves alone; its fading towards the stern is our own assumption."""
         return self.head_waves(height_m) * (OF_HEAD_WAVES + (1 - OF_HEAD_WAVES) * from_ahead(angle_deg))
