@@ -32,7 +32,7 @@ from simulator.world import simulate
 from tests.grid_support import grib, write_track
 from tests.support import START_S, profile_of
 
-SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "701,703").split(",")))
+SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "703,705").split(",")))
 DAYS = 270
 STEPS = [Fault("hull", size_pct, 0, (72,)) for size_pct in (6, 10)]
 SENSOR_FAULTS = {
@@ -55,9 +55,10 @@ def _by_true_physics_pct(ship, rows, verdicts):
     at = Conditions(weather, course, column(rows, "draft_mean_m"), 1.0, fins, depth_m=depth_m)
     speed_ms = (0.8 * column(rows, "stw_kn") + 0.2 * column(rows, "stw_by_current_kn")) * KNOT_MS
     generator_kw = np.nan_to_num(column(rows, "shaft_gen_power_kw"))
+    constant_rpm = (column(rows, "engine_mode") == 0) | (generator_kw > 0)
     running = np.nan_to_num(column(rows, "me_running") / ship.habits.engines, nan=1).clip(0.1, 1)
     with np.errstate(all="ignore"):
-        kg_h = fuel_kg_h(ship, drive(ship, speed_ms, at, generator_kw > 0)[1], generator_kw, running)
+        kg_h = fuel_kg_h(ship, drive(ship, speed_ms, at, constant_rpm)[1], generator_kw, running)
         off = pd.Series(np.log(kg_h / per_hour(rows, "me_fuel_kg")))[rows["start_s"].isin(verdicts["time_s"])]
     per_h = 3600 // ship.period_s
     return 100 * abs(off - off.rolling(168 * per_h, min_periods=1).median().shift(12 * per_h)).mean()

@@ -19,7 +19,7 @@ from daq.units import KNOT_MS
 FEATURES = (
     "time_s lat_deg lon_deg hours imported speed_kn heating fuel curve_fuel power rpm stw sog draft trim_m "
     "advance slow_advance generator generator_kw engines pitch mode fins head side following head_sea sea waves "
-    "heavy_waves swell set "
+    "heavy_waves swell set generating "
     "shallow rudder sea_temp_c north east wind_ms rough_ms wave_m apart night morning temp_c false_fix"
 ).split()
 TABLE = np.dtype([(name, float) for name in FEATURES])
@@ -29,6 +29,7 @@ _SEA_LAG_S = 8 * 3600  # the sea follows the wind of the last hours
 _SEA_GROWN = 0.6  # of its fully developed height: a wind seldom blows long and far enough
 _LOG_ERROR_S = 5 * 3600  # a speed log's passing errors average out over this
 _SLOWEST_KN, _LEAST_POWER_KW = 2.0, 200.0
+_GENERATING_KW = 50.0
 _FINE_ROW_S, _HOURLY_ROW_S = 900, 2 * 3600
 _STUCK_ROWS = 12
 _STEADY = {"rpm": 0.03, "power": 0.12, "speed": 0.10}  # the most change from the rows before
@@ -80,6 +81,10 @@ def _machinery(rows: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> d
         "engines": log_above(column(rows, "me_running"), 0.1),
         "pitch": log_above(column(rows, "pitch_pct"), 5),
         "mode": column(rows, "engine_mode"),
+        # A shaft generator mostly needs constant rpm, so it tells the mode where that is not logged.
+        "generating": np.where(
+            np.isnan(column(rows, "engine_mode")), np.clip(generator_kw / _GENERATING_KW, 0, 1), np.nan
+        ),
     }
 
 

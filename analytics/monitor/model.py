@@ -33,6 +33,7 @@ _PASSING = (
     "shallow",
     "rudder",
     "mode",
+    "generating",
     "engines",
 )
 # Where the waves are known, the sea that the wind should raise is only a second opinion.
@@ -86,6 +87,8 @@ TERMS = {
     "trim_m": Term(0.0, 0.02, 0.01),
     "trim^2": _square("trim_m", 0.0, 0.008),
     "mode": Term(0.0, 0.15, 0.03),
+    "generating": Term(0.1, 0.15, 0.03),
+    "generating*stw": _product("generating", "stw", 0.5),
     "fins": Term(0.02, 0.03),
     # By published formulas, which would be right at about 1. The weather that a ship knows is partly error.
     "head": Term(0.8, 0.5, 0.3),
@@ -127,7 +130,7 @@ _OF_HULL = (
     ("trim_m", "trim^2"),
     ("north", "east"),
     *((name,) for name in ("swell", "mode", "fins", "engines", "rudder", "sea_temp_c", "current", "set")),
-    *((name,) for name in ("stw^2", "draft*stw", "mode*stw")),
+    *((name,) for name in ("generating", "stw^2", "draft*stw", "mode*stw", "generating*stw")),
 )
 _OF_PROPELLER = (
     ("advance", "slow_advance", "advance^2", "rpm*advance"),
