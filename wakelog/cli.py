@@ -16,7 +16,9 @@ from wakelog import commands
 from wakelog.commands.context import Context, say
 
 _GLOBAL_OPTIONS = ("-c", "--config", "--data")
-_ABOUT_ONE_SHIP = ("analyse", "backtest", "export", "report", "study", "tanks")  # they change none of her primary data
+# These change none of her primary data.
+_ABOUT_ONE_SHIP: tuple[str, ...] = ("analyse", "backtest", "export", "report", "study", "tanks")
+_ABOUT_ONE_SHIP += ("import", "weather-request")  # of the office's own weather for her
 
 
 def _version(asked: bool) -> None:

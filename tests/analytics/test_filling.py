@@ -54,7 +54,7 @@ def test_a_hindcast_that_comes_first_leaves_room_for_the_log(tmp_path):
 
 
 def test_noon_rows_get_the_energy_mean_and_a_course_from_their_positions(tmp_path):
-    bring(tmp_path, "lat_deg,lon_deg,distance_nm", [f"0,{lon},360" for lon in (0, 6, 12, 18, 24)], every_h=24)
+    bring(tmp_path, "lat_deg,lon_deg,distance_nm", [f"0,{lon},360" for lon in (6, 12, 18, 24, 30)], every_h=24)
     day = ["1,350", "1,10", "7,0", "7,0"]
     bring(tmp_path, "wave_height_m,wave_dir_deg", [*day * 4, "3,0"], every_h=6)
     assert read(tmp_path, "wave_height_m") == [5, 5, 5, 5, NAN]  # a quarter of a day does not speak for it

@@ -60,7 +60,8 @@ def import_(
     tables: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="TABLE...", help="Text tables, workbooks, Parquet or JSON; or folders or archives of them."
+            metavar="TABLE...",
+            help="Text tables, workbooks, Parquet or JSON; GRIB or NetCDF weather; or folders or archives of them.",
         ),
     ] = None,
     map_path: Annotated[Path | None, typer.Option("--map", metavar="MAP", help="Says which column is what.")] = None,
@@ -85,7 +86,7 @@ def import_(
         Shown, typer.Option("--format", help="With json, --list and --dry-run are for programs.")
     ] = Shown.text,
 ) -> None:
-    """Bring tables from other systems into the log. With no map, it proposes one."""
+    """Bring other systems' tables into the log, or gridded weather beside it. With no map, it proposes one."""
     context: Context = ctx.obj
     if bool(tables) + list_ + (undo is not None) != 1:
         raise InputError("name the tables to import, or give --list, or --undo FILE: one of the three.")
@@ -95,12 +96,55 @@ def import_(
         return _list(context, form)
     if undo is not None:
         return _undo(context, undo, dry_run)
+    if weather := _weather_among(tables or []):
+        if map_path or side is False:
+            raise InputError(f"{weather[0]}: gridded weather takes no --map, and is always kept beside the log.")
+        return _import_weather(context, weather, dry_run, form)
+    if context.office_weather:
+        raise InputError("with --ship, only GRIB or NetCDF weather can be imported. Tables are imported on board.")
     mapping = _load_map(map_path) if map_path else None
     if form == Shown.json:
         from daq.tables.preview import preview
 
         return print(json.dumps(preview(tables or [], mapping, context.data, context.profile, side)))
     _import(context, tables or [], mapping, side, accept, dry_run)
+
+
+def _weather_among(paths: list[Path]) -> list[Path]:
+    from daq.grids.files import weather_files
+
+    found = {path: weather_files(path) for path in paths}
+    weather = [file for files in found.values() for file in files]
+    if weather and (other := next((path for path, files in found.items() if not files), None)):
+        cause = "holds no GRIB or NetCDF" if other.exists() else "does not exist"
+        raise InputError(f"{other}: {cause}, and {weather[0]} is weather. Import the tables first, then the weather.")
+    for folder in (path for path in paths if weather and path.is_dir()):
+        if others := sorted({path for path in folder.rglob("*") if path.is_file()} - set(weather)):
+            names = ", ".join(path.name for path in others[:5]) + ", ..." * (len(others) > 5)
+            say(f"{folder}: only its weather files are taken. Left out, to be imported by name: {names}.")
+    return weather
+
+
+def _import_weather(context: Context, paths: list[Path], dry_run: bool, form: Shown) -> None:
+    from daq.grids.importer import read_weather, store_weather
+
+    with progress_bar() as show:
+        weather = read_weather(paths, context.data, show)
+    first, last = map(iso, weather.span_s)
+    if form == Shown.json:
+        from daq.tables.preview import described
+
+        found = {"proposal": None, "refusal": None, "notes": weather.notes, "added": 0, "filled": 0}
+        return print(json.dumps(found | {"weather_hours": len(weather.records)} | described(weather.records, {})))
+    hours = f"{len(weather.records):,} hours along the track, from {first} to {last},"
+    if dry_run:
+        print(f"{hours} would be kept as a side table. Nothing is stored.")
+    elif stored := store_weather(weather, context.imports):
+        print(printable(f"{hours} are kept as the side table {stored}. They fill what the log lacks."))
+    else:
+        print(printable(f"{weather.name} is a side table already; nothing is changed."))
+    for note in [f"Channels: {', '.join(weather.channels)}.", *weather.notes]:
+        say(note)
 
 
 def _load_map(path: Path) -> "ImportMap":
@@ -163,13 +207,13 @@ def _confirmed(proposal: "Proposal", needs: InputError, accept: bool) -> "Import
 def _list(context: Context, form: Shown) -> None:
     from daq.log.imports import listing
 
-    imports = listing(context.data)
+    imports = listing(context.imports)
     if form == Shown.json:
         return print(json.dumps(imports))
     for one in imports:
         print(printable("{number:>3}  {name}  {from_utc} to {to_utc}  {kind}  {channels}".format(**one)).rstrip())
     if not imports:
-        say(f"Nothing has been imported into {context.data}.")
+        say(f"Nothing has been imported into {context.imports}.")
 
 
 def _undo(context: Context, name: str, dry_run: bool) -> None:
@@ -177,8 +221,8 @@ def _undo(context: Context, name: str, dry_run: bool) -> None:
     from daq.tables.undo import find_import, undo
 
     if dry_run:
-        entry = find_import(read_state(context.data).tables, name)
+        entry = find_import(read_state(context.imports).tables, name)
     else:
-        entry = undo(context.data, name, context.profile.own_channels)
+        entry = undo(context.imports, name, context.profile.own_channels)
     done = "would be" if dry_run else "is"
     print(printable(f"{entry.name} {done} taken back, from {iso(entry.first_s)} to {iso(entry.end_s)}."))

@@ -36,6 +36,13 @@ AsTable = Annotated[TableFormat | None, typer.Option("--format", help="By defaul
 class Context(Folder):
     """The data folder as the command line names it. It may be an office's."""
 
+    office_weather: Path | None = None  # with --ship, as her folder is derived and can keep nothing
+
+    @property
+    def imports(self) -> Path:
+        """The folder whose journal lists what is imported."""
+        return self.office_weather or self.data
+
     def say(self, message: str) -> None:
         say(message)
 
@@ -95,7 +102,7 @@ class Context(Folder):
 
     def of_ship(self, imo: str) -> "Context":
         """In an office: that of one ship's folder, brought up to date with what she has sent."""
-        from wakelog.shore.mirror import ship_folder, update_folder
+        from wakelog.shore.mirror import ship_folder, update_folder, weather_folder
 
         folder = ship_folder(self.office_data, imo)
         with closing(self.fleet()) as fleet:
@@ -109,7 +116,9 @@ class Context(Folder):
         for what, count in lacking.items():
             if count:
                 say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
-        return Context(None, folder)
+        context = Context(None, folder)
+        context.office_weather = weather_folder(self.office_data, imo)
+        return context
 
 
 def say(message: str) -> None:
