@@ -52,7 +52,9 @@ def _passages(world, model):
     """Those that the ship sailed after the log ends, each planned for the time that it really took."""
     for p in (p for p in world.passages if p.full_away > KNOWN_DAYS * 1440 and p.arrival < len(world.day)):
         span = slice(p.full_away, p.end_of_passage)
-        loading = min(model.loadings, key=lambda n: abs(model.draft_m(model.loadings[n]) - world.truth["draft_mean_m"][span][0]))
+        loading = min(
+            model.loadings, key=lambda n: abs(model.draft_m(model.loadings[n]) - world.truth["draft_mean_m"][span][0])
+        )
         plan = Plan(world.truth["sog_kn"][span].sum() / 60, 0, 60 * (span.stop - span.start), loading)
         for arrival in plan_passage(model, plan, Others(0, 0, []))["arrivals"][:1]:
             yield arrival["me_fuel_t"], world.truth["me_fuel_kg"][span].sum() / 60e3
@@ -112,7 +114,9 @@ def cleaning():
             world = sailed(600, seed, [f"fouling size={(0.04, 0.08)[seed // 2 % 2]}"], name)
             rows, days = truth.with_hindcast(world) if seed % 2 else rows_of(world, 3600), np.arange(30, 601, 30)
             burnt_t = world.truth["me_fuel_kg"].reshape(-1, 1440).mean(axis=1) * 0.024
-            more = np.interp(np.arange(600), [0, 300, 600], [0, *(true_change_pct(world, 0, d) / 100 for d in (300, 600))])
+            more = np.interp(
+                np.arange(600), [0, 300, 600], [0, *(true_change_pct(world, 0, d) / 100 for d in (300, 600))]
+            )
             lost = 520 * np.mean(burnt_t / (1 + more)) * more  # in the ship's mean trade, so that no luck decides
             outlay = round(520 * 5 * burnt_t.mean())  # five days' fuel
             per_day = (outlay + lost.cumsum()) / np.arange(1, 601)
@@ -126,10 +130,17 @@ def cleaning():
             if fouling := figures["fouling"]["fuel_t_day"]:
                 lately = slice(max(0, day - 90) * 1440, day * 1440)
                 t_day = world.truth["me_fuel_kg"][lately][world.truth["phase"][lately] == 2].mean() * 0.024
-                found["fouling's tonnes a day, when the advice was taken"].append((fouling, t_day * (1 - 1 / (1 + more[day - 1]))))
+                found["fouling's tonnes a day, when the advice was taken"].append(
+                    (fouling, t_day * (1 - 1 / (1 + more[day - 1])))
+                )
     _tell(found)
     within = f"{np.mean(excess):.1%}; {np.max(excess):.1%}; {np.sum(np.array(excess) <= 0.05)} of {len(excess)}"
-    report("following the cleaning advice, over the best: mean; worst; within 5 %", within, "<= 5 %", np.mean(excess) <= 0.05)
+    report(
+        "following the cleaning advice, over the best: mean; worst; within 5 %",
+        within,
+        "<= 5 %",
+        np.mean(excess) <= 0.05,
+    )
 
 
 def sensors():
@@ -148,7 +159,9 @@ def sensors():
                 for sensor, finding in faults.values() if planted else ():
                     told[sensor, finding] += [finding in period["findings"] for period in figures[sensor][-1:]]
                 if not planted:
-                    false += [bool(set(p["findings"]) - {"current"}) for p in figures["anemometer"] + figures["speed_log"]]
+                    false += [
+                        bool(set(p["findings"]) - {"current"}) for p in figures["anemometer"] + figures["speed_log"]
+                    ]
     for (sensor, finding), hits in told.items():
         report(f"{sensor} {finding}: found", f"{sum(hits)} of {len(hits)}")
     report("periods in which a sound sensor was called faulty", f"{sum(false)} of {len(false)}")

@@ -5,7 +5,6 @@ import numpy as np
 from analytics.history.fill import filled_from
 from analytics.ship.hull import Hull
 from analytics.studies.advice.consumption import fit_consumption
-from analytics.studies.advice.sailing import sailing
 from analytics.studies.hull.record import make_record
 from analytics.voyages.phases import Track, split
 from simulator.hindcast import hindcast
@@ -28,7 +27,7 @@ def with_activity(rows, name):
 
 
 def model_of(rows, name):
-    return fit_consumption(sailing(rows, make_record(rows, profile_of(name), Hull(), []), []))
+    return fit_consumption(rows, make_record(rows, profile_of(name), Hull(), []), [])
 
 
 def minutes_of(world, rows):
@@ -59,9 +58,14 @@ def true_t_day(world, at, stw_kn, draft_m=None, hull_at=None):
 
 def true_line_t_day(world, model, weather, line):
     """Of a line of the speed table. Under way the gauges read low, by the squat."""
-    at, own = minutes_of(world, weather), minutes_of(world, model.rows[model.rows["loading"] == model.loadings[line["loading"]]])
+    at, own = (
+        minutes_of(world, weather),
+        minutes_of(world, model.rows[model.rows["loading"] == model.loadings[line["loading"]]]),
+    )
     draft_m = np.median(world.truth["draft_mean_m"][own])
-    return true_t_day(world, at[world.truth["phase"][at] == 2], line["speed_kn"], draft_m, minutes_of(world, model.rows)[-1])
+    return true_t_day(
+        world, at[world.truth["phase"][at] == 2], line["speed_kn"], draft_m, minutes_of(world, model.rows)[-1]
+    )
 
 
 def true_saving_t(world, passage, longer):

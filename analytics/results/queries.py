@@ -17,6 +17,7 @@ from analytics.results.store import Store
 from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import PHASE_OF
 from daq.clock import DAY_S
+from daq.errors import InputError
 from daq.log.format import iso
 from daq.log.reader import read_log
 
@@ -51,6 +52,18 @@ def voyages(store: Store, from_s: float = -inf, to_s: float = inf) -> list[Figur
         "SELECT figures FROM voyages WHERE time_s >= ? AND time_s < ? ORDER BY time_s", from_s, to_s
     )
     return [{"number": number} | voyage for number, voyage in enumerate(found, earlier + 1)]
+
+
+def voyage(store: Store, which: str | None) -> Figures:
+    """By number or id; by default the last that has ended."""
+    every = voyages(store)
+    ended = [v for v in every if v["arrival_utc"]] or every
+    found = [v for v in every if which in (v["id"], str(v["number"]))] if which else ended[-1:]
+    if not found:
+        raise InputError(
+            f"there is no voyage {which or 'yet'}. `wakelog export voyages` lists the {len(every)} that there are."
+        )
+    return found[0]
 
 
 def departures_s(store: Store) -> list[int]:

@@ -43,7 +43,7 @@ def hull_document(figures: Figures, ship: Ship) -> Document:
         "Fouling and events": _condition(figures, ship),
         "Against the sister": _sister(figures),
         "The speed log": _speed_log(figures["speed_log"], ship),
-        "Trim": _trim(figures["trim"], ship),
+        "Trim": trim_blocks(figures["trim"], ship),
         "Speed loss, in the manner of ISO 19030": _speed_loss(figures),
         "Cleaning the data": _cleaning(figures["cleaning"], ship),
         "Key performance indicators": _kpis(figures),
@@ -160,7 +160,7 @@ def _speed_log(found: Figures, ship: Ship) -> Blocks:
     return [f"{text} A log that reads 1 % low looks like 3 % of fouling.", plots.log_plot(ship.log)]
 
 
-def _trim(cells: list[Figures], ship: Ship) -> Blocks:
+def trim_blocks(cells: list[Figures], ship: Ship) -> Blocks:
     if not cells or ship.condition is None:
         return ["Not enough data: the best trim needs the drafts fore and aft, on 25 days or more."]
     telling = [cell for cell in cells if cell["speeds"] == "all" and cell["finding"].startswith(("optimum", "better"))]

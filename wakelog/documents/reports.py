@@ -42,16 +42,7 @@ class Reports:
     profile: Profile
 
     def voyage(self, which: str | None) -> Document:
-        """By number or id; by default the last that has ended."""
-        voyages = queries.voyages(self.store)
-        ended = [v for v in voyages if v["arrival_utc"]] or voyages
-        found = [v for v in voyages if which in (v["id"], str(v["number"]))] if which else ended[-1:]
-        if not found:
-            raise InputError(
-                f"there is no voyage {which or 'yet'}. `wakelog export "
-                f"voyages` lists the {len(voyages)} that there are."
-            )
-        v = found[0]
+        v = queries.voyage(self.store, which)
         record = self.store.documents("SELECT json FROM voyages WHERE id = ?", v["id"])[0]
         stay_s, departure_s, *_, end_s = record["edges_s"]
         periods = Periods(self.data, self.store, self.profile, stay_s, end_s)

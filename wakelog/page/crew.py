@@ -1,6 +1,5 @@
 """The crew's views and forms."""
 
-import pkgutil
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -16,16 +15,15 @@ from analytics.ship.entries import SEA_FIELDS, Entry, add_entry, all_entries
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
-from daq.files import read_json
 from daq.live import ships_time_s
 from daq.log.format import iso, ordered, parse_iso
-from wakelog import studies
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
 from wakelog.page.server import render
+from wakelog.page.studies import Studies
 from wakelog.typed import describe, entry_from, moment_s, with_sea
 from wakelog.watch import Watch
 
@@ -33,7 +31,6 @@ _VIEWS = {"/": "Now"} | {
     f"/{name.lower()}": name for name in ("Voyages", "Alerts", "Performance", "Instruments", "Logbook")
 }
 _ON_A_PAGE = 30
-_STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 
 
 def _unit(name: str) -> str:
@@ -153,15 +150,9 @@ class Crew:
         return RedirectResponse(f"/alerts/{await run_in_threadpool(save)}", 303)
 
     def performance(self, request: Request) -> Response:
-        watch, jobs = self._watch, self._watch.jobs
+        watch = self._watch
         with self.api.store() as store:
             saving = charts.one_knot_less(store, watch.profile)
-        found = []
-        for name in _STUDIES:
-            path, job = watch.data / "reports" / f"study-{name}.json", ("study", name, "--format", "page")
-            study = {"name": name, "running": job in jobs.waiting, "failure": jobs.failures.get(job)}
-            answer = (read_json(path) or {}).get("answer")
-            found.append(study | {"answer": answer, "made_utc": iso(path.stat().st_mtime) if answer else None})
         whole = request.query_params.get("period") == "all"
         trends = "/api/v1/trends" + ("" if whole else f"?from={iso(max(0, watch.snapshot.done_s - 365 * DAY_S))[:10]}")
         return self.show(
@@ -169,17 +160,15 @@ class Crew:
             "performance.html",
             year=watch.snapshot.year,
             saving=saving,
-            studies=found,
+            studies=Studies(watch.data, watch.jobs).cards(),
             trends=trends,
             whole=whole,
         )
 
     async def run_study(self, request: Request) -> Response:
-        await self._changes.form(request)
-        if request.path_params["name"] not in _STUDIES:
-            raise HTTPException(404)
-        self._watch.jobs.ask("study", request.path_params["name"], "--format", "page")
-        return RedirectResponse("/performance#studies", 303)
+        form, name = await self._changes.form(request), request.path_params["name"]
+        await run_in_threadpool(Studies(self._watch.data, self._watch.jobs).ask, name, form)
+        return RedirectResponse(f"/performance#{name}", 303)
 
     def logbook(self, request: Request) -> Response:
         entries = all_entries(self._watch.data)

@@ -1,7 +1,6 @@
 """One ship's views. Her limits, reports and studies come from the code that runs on board, in a process of its own."""
 
 import atexit
-import pkgutil
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,13 +18,12 @@ from analytics.monitor.kinds import LINKS, title
 from analytics.results.store import Store, store_path
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.files import read_json
 from daq.log.format import iso, parse_iso
 from daq.toml import load
-from wakelog import studies
 from wakelog.jobs import Jobs
 from wakelog.page import charts
 from wakelog.page.downloads import TABLES, Downloads
+from wakelog.page.studies import STUDIES, Studies
 from wakelog.profile import Profile
 from wakelog.shore import series
 from wakelog.shore.access import Access, Visit
@@ -38,7 +36,6 @@ from wakelog.typed import moment_s, period_s
 if TYPE_CHECKING:
     from wakelog.watch import Watch
 
-_STUDIES = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 _AT_ONCE = 3  # analyses and downloads; each is a process of some 200 MB
 _MOST_WAITING_STUDIES = 50
 _ANALYSIS_LIMIT_S = 1800
@@ -178,30 +175,21 @@ class ShipViews:
         self._access.accounts.record(visit.actor, "downloaded", f"{url.path}?{url.query}".rstrip("?"))
         return response
 
-    def _job(self, imo: str, name: str) -> tuple[str, ...]:
-        return (*self._options(imo), "study", name, "--format", "page")
+    def _studies(self, imo: str) -> Studies:
+        return Studies(ship_folder(self._data, imo), self._queue, tuple(self._options(imo)))
 
     def studies(self, visit: Visit) -> Response:
-        found = []
-        for name in _STUDIES:
-            path, job = (
-                ship_folder(self._data, visit.imo) / "reports" / f"study-{name}.json",
-                self._job(visit.imo, name),
-            )
-            study = {"name": name, "running": job in self._queue.waiting, "failure": self._queue.failures.get(job)}
-            answer = (read_json(path) or {}).get("answer")
-            found.append(study | {"answer": answer, "made_utc": iso(path.stat().st_mtime) if answer else None})
-        return self._show(visit, "office_studies.html", studies=found)
+        return self._show(visit, "office_studies.html", studies=self._studies(visit.imo).cards())
 
     def run_study(self, visit: Visit) -> Response:
         name = visit.request.path_params["name"]
-        if name not in _STUDIES:
+        if name not in STUDIES:
             raise HTTPException(404)
         if len(self._queue.waiting) >= _MOST_WAITING_STUDIES:
             raise HTTPException(429, f"{_MOST_WAITING_STUDIES} studies are waiting already.")
         with self._turn():
             update_folder(self._fleet.database, self._data, visit.imo)
-        self._queue.ask(*self._job(visit.imo, name))
+        self._studies(visit.imo).ask(name, visit.form)
         self._access.accounts.record(visit.actor, "study run", f"{visit.imo}: {name}")
         return RedirectResponse(f"/ships/{visit.imo}/studies", 303)
 

@@ -1,14 +1,13 @@
 """``study hull``: is it time to clean, and did the retrofit pay?"""
 
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daq.errors import InputError
-from daq.log.format import day_files
-from wakelog.commands.context import Context, From, Output, To, say
+from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.decide import Cleaning, Price, amounts, logged_rows, record_of
 from wakelog.commands.publish import Format, publish
 from wakelog.typed import period_s
 
@@ -20,9 +19,7 @@ Sister = Annotated[Path | None, typer.Option(metavar="DIR", help="A sister ship'
 Periods = Annotated[
     list[str] | None, typer.Option("--period", metavar="FROM..TO", help="Give two, for the case table to compare.")
 ]
-Cleaning = Annotated[float | None, typer.Option(metavar="MONEY", help="Instead of the profile's hull.cleaning_cost.")]
 Retrofit = Annotated[float | None, typer.Option(metavar="MONEY", help="Instead of the profile's hull.retrofit_cost.")]
-Price = Annotated[float | None, typer.Option(metavar="MONEY", help="For a tonne, instead of fuel.price_per_t.")]
 
 
 def command(
@@ -42,11 +39,7 @@ def command(
 
     context: Context = ctx.obj
     span_s, periods_s = period_s(start, end), _two_periods(period) if period else None
-    given = {"cleaning_cost": cleaning_cost, "retrofit_cost": retrofit_cost, "fuel_price": fuel_price}
-    money = {name: amount for name, amount in given.items() if amount is not None}
-    for name, amount in money.items():
-        if not (isfinite(amount) and amount > 0):
-            raise InputError(f"--{name.replace('_', '-')} must be a number above 0.")
+    money = amounts(cleaning_cost=cleaning_cost, retrofit_cost=retrofit_cost, fuel_price=fuel_price)
     if sister and sister.resolve() == context.data.resolve():
         raise InputError("--sister names this ship's own folder. Give another ship's, or compare with --period.")
 
@@ -90,17 +83,6 @@ def _sister_context(folder: Path, own: Context) -> Context:
 
 
 def _load(context: Context, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
-    from analytics.history.read import read_rows
-    from analytics.ship.entries import standing_entries
-    from analytics.studies.hull.record import make_record
     from analytics.studies.hull.study import prepare
 
-    profile, log = context.profile, context.data / "log"
-    if not day_files(log):
-        raise InputError(f"{context.data}: holds no log. Run acquire, replay or import first, or give another folder.")
-    rows = read_rows(context.data, *span_s, complain=say)
-    if rows.empty:
-        raise InputError(f"{context.data}: has no rows in that period. Widen --from and --to.")
-    hull = profile.hull.model_copy(update={name: amount for name, amount in money.items() if name != "fuel_price"})
-    fuel = profile.fuel.model_copy(update={"price_per_t": money.get("fuel_price", profile.fuel.price_per_t)})
-    return prepare(make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, standing_entries(context.data)))
+    return prepare(record_of(context, logged_rows(context, span_s), money))

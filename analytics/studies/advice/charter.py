@@ -38,12 +38,16 @@ class Terms:
     least_hours: float = 12.0
     no_adverse_current: bool = False
     current_factor: bool = True
+    hindcast_only: bool = False  # the ship's own anemometer and sea entries do not count
     hire_per_day: float | None = None
 
 
 def _hours(rows: pd.DataFrame, weather: pd.DataFrame, from_s: int, to_s: int) -> pd.DataFrame:
     """Every hour of the passage, logged or not. A longer row stands by itself."""
-    course, wave_m, swell_m = np.radians(course_deg(rows)), *(column(weather, f"{n}_height_m") for n in ("wave", "swell"))
+    course, wave_m, swell_m = (
+        np.radians(course_deg(rows)),
+        *(column(weather, f"{n}_height_m") for n in ("wave", "swell")),
+    )
     values = pd.DataFrame(
         {
             "sog_kn": over_ground_kn(rows),
@@ -149,9 +153,12 @@ def against_warranty(rows: pd.DataFrame, weather: pd.DataFrame, voyage: Figures,
         figures["fuel_cost"] = priced(figures["excess_t"], fuel.price_per_t)
     if terms.current_factor and not by_current:
         figures["notes"].append("No currents are known, so the speed is over the ground. Import them to narrow it.")
-    if unlogged_h := hours["hours"][hours["sog_kn"].isna()].sum():
-        figures["notes"].append(f"The miles of {unlogged_h:.0f} hours with no speed logged are not in the distance.")
-    return {"answer": _answer(figures, terms)} | figures
+    answer = _answer(figures, terms)
+    if (unlogged_h := hours["hours"][hours["sog_kn"].isna()].sum()) >= 1 and len(good):
+        answer.append(f"These totals leave out the miles of {unlogged_h:.0f} hours in which no speed was logged.")
+    if not voyage["arrival_utc"]:
+        answer.append("The voyage has not ended, so this is its standing so far.")
+    return {"answer": answer} | figures
 
 
 def _answer(figures: Figures, terms: Terms) -> list[str]:
@@ -161,17 +168,19 @@ def _answer(figures: Figures, terms: Terms) -> list[str]:
         answer = [f"{which} had no good weather by these terms, so the warranty cannot be tested."]
         answer.append(f"Hours left out: {'; '.join(f'{why}, {h:.0f}' for why, h in reasons.items())}.")
         if any("not known" in why for why in reasons):
-            answer.append("Import a hindcast for what is not known. If the terms set no limit on the sea, say so.")
+            answer.append(
+                "Import a hindcast for what is not known. If the terms set no limit on the sea: --ignore-sea."
+            )
         return answer
     answer = [
-        f"{which}: the speed warranty is {figures['speed']}, and the consumption warranty is {figures['consumption']}.",
+        f"{which}. Speed warranty: {figures['speed']}. Consumption warranty: {figures['consumption']}.",
         f"In {figures['good_h']:.0f} of {figures['passage_h']:.0f} hours the weather was good. She then made "
         f"{told(figures['speed_kn'], 'kn', 2)} on {told(figures['fuel_t_day'], 't a day')}, against at least "
         f"{terms.speed_kn - terms.about_kn:g} kn on at most {terms.fuel_t_day * (1 + terms.about_pct / 100):.1f} t.",
     ]
-    if figures["time_lost_h"]["value"] > 0:
-        hire = f", or {told_money(figures['time_cost'], currency)} of hire" if figures["time_cost"] else ""
-        answer.append(f"Over the whole passage she lost {told(figures['time_lost_h'], 'hours')}{hire}.")
-    if figures["excess_t"]["value"] > 0:
-        answer.append(f"She burnt too much by {worth(figures['excess_t'], figures['fuel_cost'], currency)}.")
+    if figures["speed"] != "met":
+        hire = f" or {told_money(figures['time_cost'], currency)} of hire" if figures["time_cost"] else ""
+        answer.append(f"Over the whole passage the time lost is {told(figures['time_lost_h'], 'hours')}{hire}.")
+    if figures["consumption"] != "met":
+        answer.append(f"The fuel over the allowance is {worth(figures['excess_t'], figures['fuel_cost'], currency)}.")
     return answer

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.fuel.figures import Figures
-from analytics.studies.advice.wording import NO_PRICE, spanning, told, told_money, worth
-from analytics.studies.hull.answer import fouling_sentences
+from analytics.studies.advice.wording import NO_PRICE, spanning, times, told, told_money, worth
+from analytics.studies.hull.answer import drift_sentences, fouling_sentences, step_sentences
+from analytics.studies.hull.effects import unrecorded_step
+from analytics.studies.hull.record import has
 from analytics.studies.hull.study import Ship, fouling_of
 from daq.clock import DAY_S
 from daq.errors import InputError
@@ -14,6 +16,7 @@ from daq.log.format import iso, parse_iso
 
 _FURTHEST_DAYS = 1826  # no ship goes longer between two dockings
 _DELAYS_DAYS = (0, 30, 90, 180, 365)
+_OF_FOULING = ("verdict", "since_utc", "as_of_utc", "power_pct", "fuel_t_day", "cost_per_day", "sailing_share")
 
 
 @dataclass(frozen=True)
@@ -48,71 +51,99 @@ class Fouling:
 def cleaning_advice(ship: Ship, docking_s: float | None) -> Figures:
     record, found = ship.record, fouling_of(ship)
     fuel, outlay = record.ship.fuel, record.hull.cleaning_cost
-    figures: Figures = {"advice": None, "currency": fuel.currency, "cleaning_cost": outlay, "fouling": found}
+    figures: Figures = {"advice": None, "currency": fuel.currency, "cleaning_cost": outlay}
+    figures["fouling"] = {key: found.get(key) for key in _OF_FOULING}
     figures |= {"docking_utc": docking_s and iso(docking_s), "best_date": None, "payback_days": None, "choices": []}
     figures["notes"] = list(record.notes)
-    if found["verdict"] != "fouled" or not found["cost_per_day"] or not outlay:
-        need = ship.condition.basis if ship.condition else "power"
-        answer = fouling_sentences({"fouling": found, "currency": fuel.currency, "missing": _missing(ship)}, need)
-        if found["verdict"] == "fouled":
-            answer += [NO_PRICE] * (not fuel.price_per_t) + ["Give --cleaning-cost for the date."] * (not outlay)
-        elif found["verdict"] != "no fouling shown":
-            answer.append("More days at sea would mend that, and so would a hindcast of waves and currents.")
-        return {"answer": answer} | figures | {"advice": "wait" if found["verdict"] == "no fouling shown" else None}
-    if missing := _missing(ship):
-        answer = [f"The ship needs {told(found['power_pct'], '%')} more than on {found['since_utc'][:10]}."]
-        names = " and no ".join(name.partition("_")[0] for name in missing)
-        answer.append(f"With no {names} logged that need not be fouling, so no date is given. Import them beside the log.")
-        return {"answer": answer} | figures
+    need = ship.condition.basis if ship.condition else "power"
+    step = step_sentences(ship.condition and unrecorded_step(ship.condition), need)
 
+    if found["verdict"] != "fouled":
+        answer = fouling_sentences({"fouling": found}, need)
+        if found["verdict"] == "no fouling shown":
+            figures["advice"] = "wait"
+        elif found["verdict"] != "not confirmed by GPS":
+            answer.append("More days at sea would mend that, and so would a hindcast of waves and currents.")
+    elif lacking := _lacking(ship, found):
+        answer = [f"The ship needs {told(found['power_pct'], '%')} more {need} than on {found['since_utc'][:10]}."]
+        if found["fuel_t_day"]:
+            answer.append(
+                f"That is {worth(found['fuel_t_day'], found['cost_per_day'], fuel.currency)} a day under way."
+            )
+        answer += lacking
+    else:
+        assert outlay
+        figures |= _choices(found, outlay, docking_s)
+        answer = _answer(figures)
+        if not record.events or parse_iso(found["since_utc"]) < record.events[0].from_s:
+            figures["notes"].append(
+                f"Fouling from before {found['since_utc'][:10]} is not seen. If the hull was not clean then, a "
+                "cleaning pays sooner."
+            )
+    if step:
+        figures["advice"] = None
+    return {"answer": step + answer + drift_sentences(ship.log.figures)} | figures
+
+
+def _lacking(ship: Ship, found: Figures) -> list[str]:
+    """What stands between a hull that needs more power, and a date."""
+    steady = ship.record.points[ship.record.points["steady"]]
+    if unlogged := [name.partition("_")[0] for name in ("draft_m", "wind_ms") if not has(steady, name)]:
+        return [
+            f"With no {' and no '.join(unlogged)} logged that need not be fouling, so no date is given. "
+            "Import them beside the log, with `import --side`."
+        ]
+    if not found["fuel_t_day"]:
+        return ["A date needs the main engine's fuel: a flow meter, or engine.shop_test in the profile."]
+    no_cost = "For a date, give --cleaning-cost or the profile's hull.cleaning_cost."
+    return [NO_PRICE] * (not found["cost_per_day"]) + [no_cost] * (not ship.record.hull.cleaning_cost)
+
+
+def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
+    """Each figure is worked out for the likely fouling, and for both ends of its interval."""
     now_s, share = parse_iso(found["as_of_utc"]), found["sailing_share"]
     if docking_s is not None and not 0 < docking_s - now_s <= _FURTHEST_DAYS * DAY_S:
         raise InputError(f"--docking must lie within five years after {iso(now_s)[:10]}, when the hull was last seen.")
     age_days, docking_days = (now_s - parse_iso(found["since_utc"])) / DAY_S, docking_s and (docking_s - now_s) / DAY_S
-    cases = [
-        Fouling(share * found["cost_per_day"][key], age_days, outlay, docking_days) for key in ("value", "lower", "upper")
-    ]
+    costs = [share * found["cost_per_day"][key] for key in ("value", "lower", "upper")]
+    cases = [Fouling(cost, age_days, outlay, docking_days) for cost in costs]
     delays = [case.best_delay_days() for case in cases]
-    last_day = int(np.ceil(docking_days or _FURTHEST_DAYS))
-    figures["advice"] = "clean now" if not delays[0] else "clean later" if delays[0] < last_day else "wait for the docking"
-    figures["best_date"] = {key: iso(now_s + days * DAY_S)[:10] for key, days in spanning(*delays).items()}
-    figures["payback_days"] = spanning(*(outlay / case.cost_per_day for case in cases))
-    for days in sorted({delays[0], *(d for d in _DELAYS_DAYS if d < last_day), *[last_day] * bool(docking_days)}):
-        dearer = spanning(*(float(np.diff(case.cost(np.array([delays[0], days])))[0]) for case in cases))
-        lost_t = {key: t * share * (days + days**2 / age_days / 2) for key, t in found["fuel_t_day"].items()}
-        figures["choices"].append(
-            {"date": iso(now_s + days * DAY_S)[:10], "delay_days": days, "at_docking": days == last_day}
-            | {"fuel_lost_t": lost_t, "dearer": dearer}
-        )
-    if not record.events or parse_iso(found["since_utc"]) < record.events[0].from_s:
-        figures["notes"].append(
-            f"Fouling from before {found['since_utc'][:10]} is not seen. If the hull was not clean then, it pays sooner."
-        )
-    return {"answer": _answer(figures)} | figures
+    best, last_day = delays[0], int(np.ceil(docking_days or _FURTHEST_DAYS))
 
+    def choice(days: int) -> Figures:
+        # Fouling goes on growing while the cleaning is put off.
+        lost_t = times(found["fuel_t_day"], share * (days + days**2 / age_days / 2))
+        dearer = spanning(*(float(np.diff(case.cost(np.array([best, days])))[0]) for case in cases))
+        named = {"date": iso(now_s + days * DAY_S)[:10], "delay_days": days, "at_docking": days == last_day}
+        return named | {"fuel_lost_t": lost_t, "dearer": dearer}
 
-def _missing(ship: Ship) -> list[str]:
-    steady = ship.record.points[ship.record.points["steady"]]
-    return [name for name in ("draft_m", "wind_ms") if steady[name].notna().mean() < 0.5]
+    shown = {best, *(days for days in _DELAYS_DAYS if days < last_day), *[last_day] * bool(docking_days)}
+    return {
+        "advice": "clean now" if not best else "clean later" if best < last_day else "wait for the docking",
+        "best_date": {key: iso(now_s + days * DAY_S)[:10] for key, days in spanning(*delays).items()},
+        "payback_days": spanning(*(outlay / cost for cost in costs)),
+        "choices": [choice(days) for days in sorted(shown)],
+    }
 
 
 def _answer(figures: Figures) -> list[str]:
     found, best, currency = figures["fouling"], figures["best_date"], figures["currency"]
-    between = f" (between {best['lower']} and {best['upper']})" * (best["lower"] != best["upper"])
+    doubt = best["lower"] != best["upper"]
     first = {
-        "clean now": "Clean the hull now" + f", or by {best['upper']} if it is at its least fouled" * bool(between),
-        "clean later": f"Clean the hull around {best['value']}{between}",
-        "wait for the docking": "No cleaning pays before the docking",
+        "clean now": "Clean the hull now" + f", or by {best['upper']} if it is as little fouled as it may be" * doubt,
+        "clean later": f"Clean the hull around {best['value']}" + f" ({best['lower']} to {best['upper']})" * doubt,
+        "wait for the docking": "No cleaning pays before the docking"
+        + f", unless the hull is as fouled as it may be: then clean it around {best['lower']}" * doubt,
     }
     answer = [
         f"{first[figures['advice']]}.",
         f"Since {found['since_utc'][:10]}, fouling has come to cost "
-        f"{worth(found['fuel_t_day'], found['cost_per_day'], currency)}, for each day under way.",
+        f"{worth(found['fuel_t_day'], found['cost_per_day'], currency)} for each day under way.",
         f"A cleaning on {found['as_of_utc'][:10]} for {figures['cleaning_cost']:,.0f} {currency} pays for itself in "
         f"{told(figures['payback_days'], 'days', 0)}.",
     ]
-    other = next((one for one in figures["choices"] if one["delay_days"] == 90 * (best["value"] <= found["as_of_utc"])), None)
-    if other:
-        when = "Waiting 90 days" if other["delay_days"] else "Cleaning now"
+    instead_days = 90 if figures["advice"] == "clean now" else 0
+    for other in (one for one in figures["choices"] if one["delay_days"] == instead_days):
+        when = "Waiting 90 days" if instead_days else "Cleaning now"
         answer.append(f"{when} instead costs {told_money(other['dearer'], currency)} more in the long run.")
     return answer

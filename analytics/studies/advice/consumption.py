@@ -15,10 +15,11 @@ import pandas as pd
 from analytics.physics.added_resistance import OF_HEAD_WAVES, Underway, from_ahead
 from analytics.physics.resistance import developed_sea_m
 from analytics.physics.surrogates import shallow_water
+from analytics.ship.entries import Entry
 from analytics.stats.arrays import robust_sd
 from analytics.stats.persistent import Estimate, Fit, Interval, fit
-from analytics.studies.advice.sailing import Sailing
-from analytics.studies.hull.record import by_day
+from analytics.studies.advice.sailing import Sailing, sailing_of
+from analytics.studies.hull.record import Record, by_day
 from analytics.studies.hull.trend import Trend
 from daq.units import KNOT_MS
 
@@ -196,8 +197,9 @@ def _by_rpm(model: Consumption, slopes: np.ndarray, days: pd.DataFrame) -> np.nd
     return slopes
 
 
-def fit_consumption(sailing: Sailing) -> Consumption | str:
-    """Or what is lacking."""
+def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) -> Consumption | str:
+    """Or what is lacking. ``record`` is made of the logged rows."""
+    sailing = sailing_of(logged, record, entries)
     rows = sailing.rows[sailing.rows["steady"] & ~(sailing.rows["wind"] >= STRONGEST_WIND_MS)]
     needed = ["hfo_t_day", *["log_rpm"] * sailing.fixed_pitch, *["draft_m"] * bool(sailing.record.drafts_m)]
     rows = rows.dropna(subset=needed)
@@ -241,7 +243,7 @@ def notes(model: Consumption) -> list[str]:
     elif rows["wave"].notna().mean() < 0.5:
         found.append("No waves are known, so the sea is inferred from the wind. A hindcast would narrow the intervals.")
     for name in record.drafts_m.keys() - model.loadings.keys():
-        found.append(f"There are no figures for the ship in {name} condition: that needs {LEAST_LOADING_DAYS} days in it.")
+        found.append(f"There are no figures for the {name} ship: that needs {LEAST_LOADING_DAYS} days at that draft.")
     if rows["generator_kw"].max() > 0:
         found.append("The main engine's fuel includes the shaft generator's, as the ship has used it.")
     return found + record.notes

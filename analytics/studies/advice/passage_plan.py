@@ -43,7 +43,7 @@ class Others(NamedTuple):
     unknown: list[str]
 
 
-def other_consumers(rows: pd.DataFrame, at_sea: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Others:
+def _other_consumers(rows: pd.DataFrame, at_sea: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Others:
     recent = rows.loc[at_sea.index[at_sea["day"] > at_sea["day"].iloc[-1] - _RECENT_DAYS]]
     fuel_t_h, co2_t_h, unknown = 0.0, 0.0, []
     for consumer in (name for name in ("ae", "boiler") if name in ship.fuel.consumers):
@@ -77,9 +77,13 @@ def _rating(ship: Particulars, year: int, attained: float) -> str | None:
     capacity, reduction_pct = ship.ship.capacity, (cii.REDUCTION_PCT | ship.cii.reduction_pct).get(year)
     if not capacity or reduction_pct is None:
         return None
-    own = ship.cii.model_dump(exclude={"reduction_pct"}, exclude_none=True)
+    own = ship.cii.model_dump(include={"a", "c", "boundaries"}, exclude_none=True)
     line = line_for(ship.ship.type or "", capacity)._replace(**own)
     return cii.rating(line, attained, cii.required(line, capacity, reduction_pct))
+
+
+def _minute(time_s: float) -> str:
+    return iso(time_s)[:16].replace("T", " ")
 
 
 def _loading(model: Consumption, asked: str | None) -> str:
@@ -90,19 +94,21 @@ def _loading(model: Consumption, asked: str | None) -> str:
     return asked or (last or list(loadings))[0]
 
 
-def plan_passage(model: Consumption | str, plan: Plan, others: Others | None) -> Figures:
+def plan_passage(model: Consumption | str, plan: Plan, rows: pd.DataFrame, entries: list[Entry]) -> Figures:
+    """``rows`` are those that the model was made from."""
     sog_kn = plan.distance_nm / plan.hours
     figures: Figures = {"distance_nm": plan.distance_nm, "departure_utc": iso(plan.departure_s), "sog_kn": sog_kn}
     figures |= {"loading": plan.loading, "currency": None, "arrivals": [], "notes": []}
     if isinstance(model, str):
         return {"answer": [f"There is not enough data to plan a passage: {model}."]} | figures
-    assert others
     ship, name = model.sailing.record.ship, _loading(model, plan.loading)
+    others = _other_consumers(rows, model.rows, ship, entries)
     loading, price_per_t, currency = model.loadings[name], ship.fuel.price_per_t, ship.fuel.currency
     figures |= {"loading": name, "currency": currency}
     low_kn, high_kn = model.speeds_kn(loading)
     if not low_kn <= sog_kn <= high_kn:
-        earliest, latest = (iso(plan.departure_s + 3600 * plan.distance_nm / kn)[:16] for kn in (high_kn, low_kn))
+        earliest_s, latest_s = (plan.departure_s + 3600 * plan.distance_nm / kn for kn in (high_kn, low_kn))
+        earliest, latest = _minute(earliest_s + 60), _minute(latest_s)
         answer = (
             f"That needs {sog_kn:.1f} kn, and there is not enough data outside {low_kn:.1f} to {high_kn:.1f} kn "
             f"({name}). Choose an arrival from {earliest} to {latest} UTC."
@@ -121,20 +127,22 @@ def plan_passage(model: Consumption | str, plan: Plan, others: Others | None) ->
 
     asked, *later = figures["arrivals"]
     sentences = [
-        f"{plan.distance_nm:,.0f} nm at {sog_kn:.1f} kn, {name}, will take "
-        f"{worth(asked['fuel_t'], asked['cost'], currency)}, and emit {told(asked['co2_t'], 't of CO₂', 0)}."
+        f"{plan.distance_nm:,.0f} nm from {_minute(plan.departure_s)} to {_minute(plan.arrival_s)} UTC, {name}, needs "
+        f"{sog_kn:.1f} kn. It will take {worth(asked['fuel_t'], asked['cost'], currency)}, and emit "
+        f"{told(asked['co2_t'], 't of CO₂', 0)}."
     ]
     if asked["cii"]:
         level = f", which for a whole year would be a rating of {asked['cii_rating']}" * bool(asked["cii_rating"])
-        sentences.append(f"The passage's own CII is {told(asked['cii'], '', 2)}{level}.")
+        sentences.append(f"Its CII, without any fuel in port, is {told(asked['cii'], '', 2)}{level}.")
     if later:
         one = later[min(2, len(later) - 1)]
         saved = worth(one["saving_t"], one["saving"], currency)
-        sentences.append(f"Arriving {one['later_h']} hours later, at {one['sog_kn']:.1f} kn, saves {saved}.")
+        sentences.append(f"Arriving {one['later_h']} h later, at {one['sog_kn']:.1f} kn, saves {saved}.")
     else:
         sentences.append("The ship has not sailed slower than this, so what a later arrival saves is not known.")
+    if others.unknown:
+        sentences.append(f"That leaves out the {' and the '.join(others.unknown)}, whose fuel is not logged.")
     figures["notes"] = notes(model) + [NO_PRICE] * (not price_per_t)
-    figures["notes"] += [f"No fuel is logged for the {name}, so it is left out." for name in others.unknown]
     figures["notes"] += ["The CII needs the ship's type and size in the profile."] * (not ship.ship.capacity)
     return {"answer": sentences} | figures
 
@@ -143,7 +151,9 @@ def _arrival(
     model: Consumption, plan: Plan, later_h: int, rates: tuple[Rate, Rate], spread: float, others: Others
 ) -> Figures:
     ship, hours = model.sailing.record.ship, plan.hours + later_h
-    asked_t, me_t = (times(model.interval(rate, spread), h / 24) for rate, h in zip(rates, (plan.hours, hours), strict=True))
+    asked_t, me_t = (
+        times(model.interval(rate, spread), h / 24) for rate, h in zip(rates, (plan.hours, hours), strict=True)
+    )
     fuel_t = times(me_t, 1, others.fuel_t_h * hours)
     co2_t = times(me_t, model.sailing.rows["co2_per_t"].iloc[-1], others.co2_t_h * hours)
     attained = times(co2_t, cii.attained(1, ship.ship.capacity, plan.distance_nm)) if ship.ship.capacity else None

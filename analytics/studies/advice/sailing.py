@@ -39,7 +39,7 @@ def _calibration(record: Record) -> Estimate:
     return fit(day, hours, np.ones((len(days), 1)), ratio).term(0)
 
 
-def sailing(rows: pd.DataFrame, record: Record, entries: list[Entry]) -> Sailing:
+def sailing_of(rows: pd.DataFrame, record: Record, entries: list[Entry]) -> Sailing:
     """``record`` is made of these rows, and its speed log is not yet corrected."""
     correct_log(record, check_log(record))
     calibration, points = _calibration(record), record.points

@@ -7,7 +7,8 @@ import pandas as pd
 
 from analytics.fuel.figures import Figures
 from analytics.studies.advice.consumption import Consumption, notes, sample
-from analytics.studies.advice.wording import NO_PRICE, priced, told
+from analytics.studies.advice.wording import NO_PRICE, priced, worth
+from analytics.studies.hull.record import has
 from analytics.studies.weather.shares import forces
 from daq.clock import DAY_S
 from daq.log.format import iso
@@ -26,10 +27,15 @@ def weathers(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: sample(met) for name, met in (found | {ANY_WEATHER: rows}).items()}
 
 
-def speed_table(model: Consumption | str, price_per_t: float | None, currency: str) -> Figures:
-    figures: Figures = {"as_of_utc": None, "currency": currency, "price_per_t": price_per_t, "lines": [], "notes": []}
+def speed_table(model: Consumption | str) -> Figures:
+    figures: Figures = dict.fromkeys(("as_of_utc", "speed", "currency", "price_per_t")) | {"lines": [], "notes": []}
     if isinstance(model, str):
         return {"answer": [f"There is not enough data for a speed and consumption table: {model}."]} | figures
+    record = model.sailing.record
+    price_per_t = record.ship.fuel.price_per_t
+    known = record.has_log or has(record.points.loc[model.rows.index], "water_kn")
+    figures |= {"currency": record.ship.fuel.currency, "price_per_t": price_per_t}
+    figures["speed"] = "through the water" if known else "over the ground"
     most_t_day = 1.05 * model.rows["hfo_t_day"].quantile(_TOP_LOAD)
     met, answer = weathers(model.rows), []
     for name, loading in model.loadings.items():
@@ -47,8 +53,9 @@ def speed_table(model: Consumption | str, price_per_t: float | None, currency: s
         if first := [line for line in lines if line["weather"] == next(iter(met))]:
             usual = first[len(first) // 2]
             answer.append(
-                f"{name.capitalize()}, {usual['weather']}: {usual['speed_kn']:g} kn through the water on "
-                f"{told(usual['fuel_t_day'], 't a day')} for the main engine."
+                f"{name.capitalize()}, {usual['weather']}: {usual['speed_kn']:g} kn {figures['speed']}, "
+                "for which the main engine burns "
+                f"{worth(usual['fuel_t_day'], usual['cost_per_day'], figures['currency'])} a day."
             )
     figures["as_of_utc"] = iso(model.rows["day"].iloc[-1] * DAY_S)
     figures["notes"] = notes(model) + [NO_PRICE] * (not price_per_t)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.fuel.figures import Figures
-from analytics.history.columns import over_ground_kn
+from analytics.history.columns import column, mean_draft_m, over_ground_kn
 from analytics.stats.persistent import Interval
 from analytics.studies.advice.consumption import Consumption, notes
 from analytics.studies.advice.wording import NO_PRICE, priced, times, worth
@@ -13,13 +13,29 @@ from daq.log.format import parse_iso
 _WAITING = ("anchored", "drifting", "waiting")
 _LEAST_WAIT_H = 2.0
 _OFF_THE_PORT_NM = 60.0  # a stop further from the berth is no wait for it
+_FINE_ROW_S, _LONGEST_ROW_S = 1800, 2 * 3600
+_SWING_DEG, _CARGO_DRAFT_M = 10.0, 0.3  # a ship that swings while she loads lies at a buoy, and is not waiting
 _LEAST_KNOWN = 0.7  # of the passage's hours; the rest is taken to be like them
 
 
-def _wait_h(rows: pd.DataFrame) -> float:
+def _swinging(rows: pd.DataFrame) -> bool:
+    """Whether a stop was at anchor. Its first and last rows may hold some of the manoeuvre."""
+    heading_deg, draft_m = (
+        pd.Series(values[1:-1]).dropna() for values in (column(rows, "heading_deg"), mean_draft_m(rows))
+    )
+    if len(heading_deg) < 2 or draft_m.max() - draft_m.min() > _CARGO_DRAFT_M:
+        return False
+    return bool(np.ptp((heading_deg - heading_deg.iloc[0] + 180) % 360) > _SWING_DEG)
+
+
+def _wait_h(rows: pd.DataFrame, stay: pd.DataFrame) -> float:
+    """Hourly rows hide an anchorage from the phases, so that it is the first stop of the stay that follows."""
     hours = rows["duration_s"].to_numpy() / 3600
     to_go_nm = np.cumsum(np.nan_to_num(over_ground_kn(rows) * hours)[::-1])[::-1]
-    return float(hours[rows["activity"].isin(_WAITING) & (to_go_nm < _OFF_THE_PORT_NM)].sum())
+    seen_h = hours[rows["activity"].isin(_WAITING) & (to_go_nm < _OFF_THE_PORT_NM)].sum()
+    stop = stay[(stay["activity"] == "berth").cummin()]
+    hidden = len(stop) and stop["duration_s"].median() > _FINE_ROW_S and _swinging(stop)
+    return float(seen_h + (stop["duration_s"].sum() / 3600 if hidden else 0))
 
 
 def _slower(model: Consumption, rows: pd.DataFrame, wait_h: float) -> Figures:
@@ -61,21 +77,30 @@ def waiting(model: Consumption | str, rows: pd.DataFrame, voyages: list[Figures]
     figures: Figures = dict.fromkeys(("currency", "saving_t", "saving", "co2_t")) | {"voyages": [], "notes": []}
     if isinstance(model, str):
         return {"answer": [f"There is not enough data to say what hurrying cost: {model}."]} | figures
-    ended, fuel = [voyage for voyage in voyages if voyage["arrival_utc"]], model.sailing.record.ship.fuel
+    row_s = model.rows["hours"].median() * 3600
+    if row_s > _LONGEST_ROW_S or (row_s > _FINE_ROW_S and np.isnan(column(rows, "heading_deg")).all()):
+        lacking = (
+            "rows this long do not tell an anchorage from a berth. It needs hourly rows with the heading, or finer"
+        )
+        return {"answer": [f"There is not enough data to say what hurrying cost: {lacking}."]} | figures
+    ended = [voyage for voyage in voyages if voyage["arrival_utc"] and voyage["full_away_utc"]]
+    fuel = model.sailing.record.ship.fuel
     empty = dict.fromkeys(("speed_kn", "slower_kn", "used_h", "me_fuel_t", "saving_t", "co2_t", "saving", "lacking"))
     for voyage in ended:
         edges = rows["start_s"].searchsorted([parse_iso(voyage[key]) for key in ("departure_utc", "arrival_utc")])
-        own = rows.iloc[slice(*edges)]
-        if len(own) and (wait_h := _wait_h(own)) >= _LEAST_WAIT_H:
-            named = {key: voyage[key] for key in ("number", "id", "from_port", "to_port", "departure_utc")}
+        own, after = rows.iloc[slice(*edges)], rows.iloc[edges[1] :]
+        if len(own) and (wait_h := _wait_h(own, after)) >= _LEAST_WAIT_H:
+            named = {
+                key: voyage[key] for key in ("number", "id", "from_port", "to_port", "departure_utc", "arrival_utc")
+            }
             figures["voyages"].append(named | {"wait_h": wait_h} | empty | _slower(model, own, wait_h))
     lines = figures["voyages"]
     figures |= {name: _total(lines, name) for name in ("saving_t", "saving", "co2_t")} | {"currency": fuel.currency}
     figures["notes"] = notes(model) + [NO_PRICE] * (not fuel.price_per_t)
-    if rows["duration_s"].median() > 6 * 3600:
-        return {"answer": ["There is not enough data: noon reports do not show a wait. Import hourly rows."]} | figures
     if not lines:
-        return {"answer": [f"None of the {len(ended)} voyages ended in a wait of {_LEAST_WAIT_H:g} hours."]} | figures
+        return {
+            "answer": [f"None of the {len(ended)} voyages ended in a wait of {_LEAST_WAIT_H:g} hours or more."]
+        } | figures
     hours = sum(line["wait_h"] for line in lines)
     answer = [f"{len(lines)} of {len(ended)} voyages ended in a wait off the port, of {hours:,.0f} hours in all."]
     if figures["saving_t"]:

@@ -28,4 +28,4 @@ def told_money(money: Interval, currency: str) -> str:
 
 
 def worth(tonnes: Interval, money: Interval | None, currency: str) -> str:
-    return told(tonnes, "t") + (f", or {told_money(money, currency)}" if money else "")
+    return told(tonnes, "t") + (f" or {told_money(money, currency)}" if money else "")

@@ -85,22 +85,30 @@ def _trim(cells: list[Figures]) -> list[str]:
     return [f"The best trim, positive by the stern, is {' and '.join(found)}."] if found else []
 
 
+def step_sentences(step: Figures | None, need: str) -> list[str]:
+    if not step:
+        return []
+    return [
+        f"The {need} needed fell by about {-step['power_pct']:.0f} % around {step['time_utc'][:10]}, and no event "
+        "is recorded then. If the ship was docked or cleaned, enter that (wakelog event) and run this again: "
+        "until then, do not rely on the figures below."
+    ]
+
+
+def drift_sentences(speed_log: Figures) -> list[str]:
+    if not speed_log["drifts"]:
+        return []
+    change = max(speed_log["changes"], key=lambda change: abs(change["reading_pct"]["value"]))
+    return [
+        f"The speed log has drifted against GPS, by {signed(change['reading_pct'])} up to {change['to_utc'][:10]}. "
+        "That is not counted as fouling: these figures rest on GPS. Have the log calibrated."
+    ]
+
+
 def answer(figures: Figures) -> list[str]:
     need, currency = (figures["condition"] or {}).get("basis", "power"), figures["currency"]
-    sentences = fouling_sentences(figures, need)
-    if step := figures["unrecorded_step"]:
-        sentences.insert(
-            0,
-            f"The {need} needed fell by about {-step['power_pct']:.0f} % around {step['time_utc'][:10]}, and no event "
-            "is recorded then. If the ship was docked or cleaned, enter that (wakelog event) and run this again: "
-            "until then, do not rely on the figures below.",
-        )
-    if figures["speed_log"]["drifts"]:
-        change = max(figures["speed_log"]["changes"], key=lambda change: abs(change["reading_pct"]["value"]))
-        sentences.append(
-            f"The speed log has drifted against GPS, by {signed(change['reading_pct'])} up to {change['to_utc'][:10]}. "
-            "That is not counted as fouling: these figures rest on GPS. Have the log calibrated."
-        )
+    sentences = step_sentences(figures["unrecorded_step"], need) + fouling_sentences(figures, need)
+    sentences += drift_sentences(figures["speed_log"])
     for event in figures["events"] if figures["condition"] else ():
         if "retrofit" in event["kinds"] or event in figures["events"][-_LATEST_EVENTS:]:
             sentences.append(_effect(f"The {event_name(event)}", event, need, currency))

@@ -1,0 +1,84 @@
+"""What the studies that end in money share: the user's prices, the rows, and the questions that the page asks."""
+
+from math import inf
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from daq.errors import InputError
+from daq.log.format import day_files, parse_iso
+from wakelog.commands.context import Context, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from analytics.studies.advice.consumption import Consumption
+    from analytics.studies.hull.record import Record
+
+Price = Annotated[float | None, typer.Option(metavar="MONEY", help="For a tonne, instead of fuel.price_per_t.")]
+Cleaning = Annotated[float | None, typer.Option(metavar="MONEY", help="Instead of the profile's hull.cleaning_cost.")]
+_MOST = 1e12  # of any amount, in any currency
+_MODEL_DAYS = 730  # older rows say little of today's hull, and take memory
+
+
+class Question(NamedTuple):
+    """One of a study's options, as a field of its form. A study lists them as ``FORM``."""
+
+    option: str
+    label: str
+    kind: str = "number"  # the HTML input's type
+    hint: str = ""
+    required: bool = False
+    choices: tuple[str, ...] = ()
+
+
+FUEL_PRICE = Question("fuel-price", "Price of a tonne", hint="the profile's")
+
+
+def amounts(**given: float | None) -> dict[str, float]:
+    """Those that were given. Each is named as its option is."""
+    found = {name: amount for name, amount in given.items() if amount is not None}
+    for name, amount in found.items():
+        if not 0 < amount < _MOST:
+            raise InputError(f"--{name.replace('_', '-')} must be a number above 0.")
+    return found
+
+
+def logged_rows(context: Context, span_s: tuple[float, float]) -> "pd.DataFrame":
+    from analytics.history.read import read_rows
+
+    if not day_files(context.data / "log"):
+        raise InputError(f"{context.data}: holds no log. Run acquire, replay or import first, or give another folder.")
+    rows = read_rows(context.data, *span_s, complain=say)
+    if rows.empty:
+        raise InputError(f"{context.data}: has no rows in that period. Widen --from and --to.")
+    return rows
+
+
+def lately_s(context: Context, to_s: float) -> float:
+    """The start of the last two years' worth of logged days."""
+    days_s = sorted({parse_iso(path.name[:10]) for path in day_files(context.data / "log")})
+    days_s = [day_s for day_s in days_s if day_s < to_s]
+    return days_s[-_MODEL_DAYS] if len(days_s) > _MODEL_DAYS else -inf
+
+
+def record_of(context: Context, rows: "pd.DataFrame", money: dict[str, float]) -> "Record":
+    from analytics.ship.entries import standing_entries
+    from analytics.studies.hull.record import make_record
+
+    profile = context.profile
+    hull = profile.hull.model_copy(update={name: amount for name, amount in money.items() if name != "fuel_price"})
+    fuel = profile.fuel.model_copy(update={"price_per_t": money.get("fuel_price", profile.fuel.price_per_t)})
+    return make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, standing_entries(context.data))
+
+
+def model_rows(context: Context, span_s: tuple[float, float]) -> "pd.DataFrame":
+    from_s, to_s = span_s
+    return logged_rows(context, (lately_s(context, to_s) if from_s == -inf else from_s, to_s))
+
+
+def model_of(context: Context, rows: "pd.DataFrame", money: dict[str, float]) -> "Consumption | str":
+    from analytics.ship.entries import standing_entries
+    from analytics.studies.advice.consumption import fit_consumption
+
+    return fit_consumption(rows, record_of(context, rows, money), standing_entries(context.data))
