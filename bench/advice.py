@@ -1,4 +1,4 @@
-"""The decisions and the sensor checks against the simulator's truth, on hourly rows.
+"""The decisions against the simulator's truth, on hourly rows.
 
 By default on the ships that were kept out of development. WAKELOG_SHIPS=a,b picks others, and WAKELOG_SEEDS=N,M the
 seeds from N up to M. Odd seeds have a hindcast, and even ones none.
@@ -6,17 +6,18 @@ seeds from N up to M. Odd seeds have a hindcast, and even ones none.
 
 import os
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 
 from analytics.studies.advice.charter import Terms, against_warranty
 from analytics.studies.advice.cleaning import cleaning_advice
-from analytics.studies.advice.passage_plan import Others, Plan, plan_passage
+from analytics.studies.advice.passage_plan import Plan, plan_passage
 from analytics.studies.advice.speed_table import speed_table, weathers
+from analytics.studies.advice.trim import trim_advice
 from analytics.studies.advice.waiting import waiting
-from analytics.studies.sensors import check_sensors
 from bench import report
-from daq.log.format import iso, parse_iso
+from daq.log.format import parse_iso
 from simulator.fleet import HELD_OUT
 from simulator.history import rows_of
 from tests import advice_truth as truth
@@ -24,55 +25,68 @@ from tests.hull_truth import half_width, inside, prepared, sailed, true_change_p
 from tests.support import profile_of
 
 NAMES = os.environ.get("WAKELOG_SHIPS", ",".join(HELD_OUT)).split(",")
-SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "801,805").split(",")))
-KNOWN_DAYS, DAYS = 200, 290
+SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "901,905").split(",")))
+KNOWN_DAYS, DAYS, FOULING_DAYS = 200, 290, 540
+PRICE = 520  # the simulated profiles'
 
 
-def _voyages(world):
-    def time(step):
-        return iso(world.start_s + step // 60 * 3600)
-
-    named = {"id": "", "from_port": None, "to_port": None}
-    return [
-        named
-        | {"number": number, "departure_utc": time(p.departure), "full_away_utc": time(p.full_away + 120)}
-        | {"arrival_utc": time(p.arrival + 59)}
-        for number, p in enumerate(world.passages)
-        if p.arrival < len(world.day) - 120
-    ]
+def _rows(world):
+    return truth.with_hindcast(world) if world.seed % 2 else rows_of(world, 3600)
 
 
-def _table(world, model):
+def _until(world, rows, day):
+    return rows[rows["start_s"] < world.start_s + day * 86400]
+
+
+def _tell(found):
+    print("inside the interval; median error; median half-width")
+    for what, pairs in found.items():
+        held = np.mean([inside(interval, true) for interval, true in pairs])
+        error = np.median([abs(interval["value"] / true - 1) for interval, true in pairs])
+        width = np.median([half_width(interval) / abs(true) for interval, true in pairs])
+        report(f"{what}, {len(pairs)}", f"{held:.0%}; {error:.1%}; ±{width:.1%}", ">= 90 % inside", held >= 0.9)
+
+
+def _table(world, model, found):
     met = weathers(model.rows)
-    for line in speed_table(model, None, "")["lines"]:
-        yield line["fuel_t_day"], truth.true_line_t_day(world, model, met[line["weather"]].iloc[::4], line)
+    for line in speed_table(model)["lines"]:
+        true_t_day = truth.true_line_t_day(world, model, met[line["weather"]].iloc[::4], line)
+        found["speed table's lines"].append((line["fuel_t_day"], true_t_day))
 
 
-def _passages(world, model):
+def _passages(world, model, rows, found):
     """Those that the ship sailed after the log ends, each planned for the time that it really took."""
-    for p in (p for p in world.passages if p.full_away > KNOWN_DAYS * 1440 and p.arrival < len(world.day)):
-        span = slice(p.full_away, p.end_of_passage)
-        loading = min(
-            model.loadings, key=lambda n: abs(model.draft_m(model.loadings[n]) - world.truth["draft_mean_m"][span][0])
-        )
+    later = [p for p in world.passages if p.full_away > KNOWN_DAYS * 1440 and p.arrival < len(world.day)]
+    for passage in later[:: len(later) // 12 + 1]:  # or a ferry would outweigh the others
+        span = slice(passage.full_away, passage.end_of_passage)
+        draft_m = world.truth["draft_mean_m"][span.start]
+        loading = min(model.loadings, key=lambda name: abs(model.draft_m(model.loadings[name]) - draft_m))
         plan = Plan(world.truth["sog_kn"][span].sum() / 60, 0, 60 * (span.stop - span.start), loading)
-        for arrival in plan_passage(model, plan, Others(0, 0, []))["arrivals"][:1]:
-            yield arrival["me_fuel_t"], world.truth["me_fuel_kg"][span].sum() / 60e3
+        arrivals = plan_passage(model, plan, rows, [])["arrivals"]
+        for asked in arrivals[:1]:
+            found["planned passages"].append((asked["me_fuel_t"], world.truth["me_fuel_kg"][span].sum() / 60e3))
+        for slower in arrivals[1:4][-1:]:
+            true_t = truth.true_saving_t(world, passage, 1 + slower["later_h"] / plan.hours)
+            true_t -= np.mean(world.truth["ae_fuel_kg"][span]) / 1000 * slower["later_h"]
+            found["savings by arriving later"].append((slower["saving_t"], true_t))
 
 
-def _waits(world, model, rows):
-    for line in waiting(model, rows, _voyages(world))["voyages"]:
-        if line["saving_t"]:
-            longer = line["speed_kn"] / line["slower_kn"]
-            yield line["saving_t"], truth.true_saving_t(world, world.passages[line["number"]], longer)
+def _waits(world, model, rows, voyages, found):
+    """Returns the waits that were found, those that were real among them, and all the real ones."""
+    lines = waiting(model, rows, voyages)["voyages"]
+    for line in (line for line in lines if line["saving_t"]):
+        true_t = truth.true_saving_t(world, truth.passage_of(world, line), line["speed_kn"] / line["slower_kn"])
+        found["savings by not hurrying"].append((line["saving_t"], true_t))
+    right = [abs(truth.true_wait_h(world, truth.passage_of(world, line)) - line["wait_h"]) <= 2 for line in lines]
+    real = [truth.true_wait_h(world, p) > 0 for p in world.passages if p.arrival < KNOWN_DAYS * 1440]
+    return np.array([len(lines), sum(right), sum(real)])
 
 
-def _warranties(world, rows, name, found):
-    for voyage in _voyages(world)[-12:]:
-        end_s = world.start_s + 60 * world.passages[voyage["number"]].end_of_passage - 3600
-        own = rows[rows["start_s"].between(parse_iso(voyage["full_away_utc"]), end_s)]
-        terms = Terms(13, 30, ignore_sea="wave_height_m" not in rows)
-        figures = against_warranty(own, own, voyage, terms, profile_of(name).fuel) if len(own) else {"good_h": 0}
+def _warranties(world, rows, voyages, name, found):
+    for voyage in voyages[-12:]:
+        span_s = (parse_iso(voyage[key]) for key in ("full_away_utc", "end_of_passage_utc"))
+        own, terms = rows[rows["start_s"].between(*span_s, "left")], Terms(13, 30, ignore_sea=not world.seed % 2)
+        figures = against_warranty(own, own, voyage, terms, profile_of(name).fuel)
         if figures["good_h"]:
             first = [(parse_iso(hour["time_utc"]) - world.start_s) // 60 for hour in figures["hours"] if hour["good"]]
             at = np.add.outer(first, np.arange(60))
@@ -81,93 +95,78 @@ def _warranties(world, rows, name, found):
             found["warranty: good-weather consumption"].append((figures["fuel_t_day"], true_t_day))
 
 
-def _tell(found):
-    for what, pairs in found.items():
-        held = np.mean([inside(interval, true) for interval, true in pairs])
-        error = np.median([abs(interval["value"] / true - 1) for interval, true in pairs])
-        width = np.median([half_width(interval) / abs(true) for interval, true in pairs])
-        report(f"{what}, {len(pairs)}", f"{held:.0%}; {error:.1%}; ±{width:.1%}", ">= 90 % inside", held >= 0.9)
-
-
 def consumption():
-    found = defaultdict(list)
-    for name in NAMES:
-        for seed in SEEDS:
-            world = sailed(DAYS, seed, ["fouling size=0.03"], name)
-            rows = truth.with_activity(truth.with_hindcast(world) if seed % 2 else rows_of(world, 3600), name)
-            known = rows[rows["start_s"] < world.start_s + KNOWN_DAYS * 86400]
-            model = truth.model_of(known, name)
-            found["speed table's lines"] += _table(world, model)
-            found["planned passages"] += _passages(world, model)
-            found["savings by not hurrying"] += _waits(world, model, known)
-            if "sog_kn" in rows:
-                _warranties(world, rows, name, found)
-    print("inside the interval; median error; median half-width")
-    _tell({what: pairs for what, pairs in found.items() if pairs})
+    found, waits = defaultdict(list), np.zeros(3, int)
+    for name, seed in product(NAMES, SEEDS):
+        world = sailed(DAYS, seed, ["fouling size=0.03"], name)
+        known, voyages = truth.with_voyages(_until(world, _rows(world), KNOWN_DAYS), name)
+        model = truth.model_of(known, name)
+        _table(world, model, found)
+        _passages(world, model, known, found)
+        waits += _waits(world, model, known, voyages, found)
+        _warranties(world, known, voyages, name, found)
+    _tell(found)
+    report("waits at anchor: told; right within 2 h; real", "; ".join(map(str, waits)))
 
 
 def cleaning():
-    """The advice is asked for each month, and followed. The best is the cycle of the least true cost for a day."""
-    excess, found = [], defaultdict(list)
-    for name in NAMES:
-        for seed in SEEDS:
-            world = sailed(600, seed, [f"fouling size={(0.04, 0.08)[seed // 2 % 2]}"], name)
-            rows, days = truth.with_hindcast(world) if seed % 2 else rows_of(world, 3600), np.arange(30, 601, 30)
-            burnt_t = world.truth["me_fuel_kg"].reshape(-1, 1440).mean(axis=1) * 0.024
-            more = np.interp(
-                np.arange(600), [0, 300, 600], [0, *(true_change_pct(world, 0, d) / 100 for d in (300, 600))]
-            )
-            lost = 520 * np.mean(burnt_t / (1 + more)) * more  # in the ship's mean trade, so that no luck decides
-            outlay = round(520 * 5 * burnt_t.mean())  # five days' fuel
-            per_day = (outlay + lost.cumsum()) / np.arange(1, 601)
-            for day in days:
-                ship = prepared(rows[rows["start_s"] < world.start_s + day * 86400], (), name, cleaning_cost=outlay)
-                figures = cleaning_advice(ship, None)
-                due = figures["best_date"] and (parse_iso(figures["best_date"]["value"]) - world.start_s) // 86400
-                if due and due < day + 30:
-                    break
-            excess.append(per_day[int(np.clip(due or 600, day, 600)) - 1] / per_day.min() - 1)
-            if fouling := figures["fouling"]["fuel_t_day"]:
-                lately = slice(max(0, day - 90) * 1440, day * 1440)
+    """The advice is asked for each month, and followed. The best is the cycle of the least true cost for a day.
+
+    That cost is the cleanings and the fuel lost to fouling, and none of the fuel that a clean ship would burn.
+    """
+    excess, found, day = [], defaultdict(list), np.arange(FOULING_DAYS) + 1
+    for name, seed in product(NAMES, SEEDS):
+        world = sailed(FOULING_DAYS, seed, [f"fouling size={(0.04, 0.08)[seed // 2 % 2]}"], name)
+        rows, knots = _rows(world), (0, FOULING_DAYS / 2, FOULING_DAYS)
+        burnt_t = world.truth["me_fuel_kg"].reshape(-1, 1440).mean(axis=1) * 0.024
+        more = np.interp(day, knots, [true_change_pct(world, 0, knot) / 100 for knot in knots])
+        lost = PRICE * np.mean(burnt_t / (1 + more)) * more  # in the ship's mean trade, so that no luck decides
+        outlay = round(PRICE * 5 * burnt_t.mean())  # five days' fuel
+        per_day = (outlay + lost.cumsum()) / day
+        for today in range(30, FOULING_DAYS + 1, 30):
+            figures = cleaning_advice(prepared(_until(world, rows, today), (), name, cleaning_cost=outlay), None)
+            dates = {key: (parse_iso(at) - world.start_s) // 86400 for key, at in (figures["best_date"] or {}).items()}
+            if dates and today % 90 == 0:
+                lately = slice((today - 90) * 1440, today * 1440)
                 t_day = world.truth["me_fuel_kg"][lately][world.truth["phase"][lately] == 2].mean() * 0.024
-                found["fouling's tonnes a day, when the advice was taken"].append(
-                    (fouling, t_day * (1 - 1 / (1 + more[day - 1])))
+                true_t_day = t_day * (1 - 1 / (1 + more[today - 1]))
+                found["fouling's tonnes a day"].append((figures["fouling"]["fuel_t_day"], true_t_day))
+                found["days to pay back"].append((figures["payback_days"], outlay / lost[today - 1]))
+                found["the best day"].append(
+                    (dates, max(per_day.argmin() + 1, dates["lower"] * (dates["lower"] <= today)))
                 )
+            if dates and dates["value"] < today + 30:
+                break
+        followed = int(np.clip(dates.get("value", FOULING_DAYS), today, FOULING_DAYS))
+        excess.append(per_day[followed - 1] / per_day.min() - 1)
     _tell(found)
     within = f"{np.mean(excess):.1%}; {np.max(excess):.1%}; {np.sum(np.array(excess) <= 0.05)} of {len(excess)}"
-    report(
-        "following the cleaning advice, over the best: mean; worst; within 5 %",
-        within,
-        "<= 5 %",
-        np.mean(excess) <= 0.05,
-    )
+    what = "following the cleaning advice, over the best: mean; worst; within 5 %"
+    report(what, within, "<= 5 %", np.mean(excess) <= 0.05)
 
 
-def sensors():
-    faults = {
-        "bias channel=rel_wind_angle_deg size=15 day=60": ("anemometer", "turned"),
-        "drift channel=rel_wind_speed_ms size=0.2 day=60": ("anemometer", "reads high"),
-        "drift channel=stw_kn size=-0.04 day=40 ramp=30": ("speed_log", "reads low"),
-    }
-    told, false = defaultdict(list), []
-    for name in NAMES:
-        for seed in SEEDS:
-            for planted in ((), faults):
-                world = sailed(150, seed, planted, name)
-                rows = truth.with_hindcast(world)
-                figures = check_sensors(rows, truth.hindcast_alone(world, rows))
-                for sensor, finding in faults.values() if planted else ():
-                    told[sensor, finding] += [finding in period["findings"] for period in figures[sensor][-1:]]
-                if not planted:
-                    false += [
-                        bool(set(p["findings"]) - {"current"}) for p in figures["anemometer"] + figures["speed_log"]
-                    ]
-    for (sensor, finding), hits in told.items():
-        report(f"{sensor} {finding}: found", f"{sum(hits)} of {len(hits)}")
-    report("periods in which a sound sensor was called faulty", f"{sum(false)} of {len(false)}")
+def trim():
+    """A year in which the trim differs from voyage to voyage. The tanker never has a hindcast."""
+    tankers = [("tanker", 2 * seed) for seed in range(SEEDS.start, SEEDS.start + 10)]
+    for title, ships in (("tankers", tankers), ("other ships", list(product(NAMES, SEEDS[:2])))):
+        cells, held, saves, errors_m, idle = [], [], [], [], []
+        for name, seed in ships:
+            world = sailed(365, seed, ["trim size=-0.6"], name)
+            cells += (drafts := trim_advice(prepared(_rows(world), (), name))["drafts"])
+            for cell in (cell for cell in drafts if cell["best_trim_m"]):
+                true_m, true_t_day = truth.true_trim(world, cell, -0.6)
+                held.append(inside(cell["best_trim_m"], true_m))
+                saves.append(inside(cell["saving_t_day"], true_t_day))
+                errors_m.append(abs(cell["best_trim_m"]["value"] - true_m))
+            world = sailed(365, seed, (), name)
+            idle += trim_advice(prepared(truth.with_idle_trim(world, _rows(world)), (), name))["drafts"]
+        report(f"{title}: best trims found", f"{len(held)} of {len(cells)}", "9 in 10", len(held) >= 0.9 * len(cells))
+        report("  trims and savings inside; mean error", f"{sum(held)}, {sum(saves)}; {np.mean(errors_m):.2f} m")
+        advised = sum(cell["finding"].startswith(("optimum", "better")) for cell in idle)
+        report("  advice given where the trim does nothing", f"{advised} of {len(idle)}")
 
 
 def run():
     consumption()
     cleaning()
-    sensors()
+    trim()

@@ -11,7 +11,6 @@ from analytics.ship.entries import add_entry
 from analytics.ship.particulars import Fuel
 from analytics.studies.hull import effects, sisters
 from analytics.studies.hull.fuel_model import case_table
-from analytics.studies.hull.trim import best_trims
 from analytics.studies.trials.effects import analyse
 from analytics.studies.trials.plan import Factor
 from bench import report
@@ -84,25 +83,15 @@ def _sisters():
     return world
 
 
-def _trim_and_drift():
-    errors_m, covered, drifts, blamed = [], [], [], []
+def _drift():
+    drifts, blamed = [], []
     for seed in SEEDS[:5]:
-        ship = logged(sailed(365, seed, ["trim size=-0.6"]))
-        for cell in best_trims(ship.record, ship.condition):
-            if cell["speeds"] == "all":
-                true_m = 0.3 + 0.25 * (17.15 - cell["draft_m"] - 0.2) - 0.6  # the gauges read 0.2 m low under way
-                errors_m += [abs(cell["best_trim_m"]["value"] - true_m)] if cell["best_trim_m"] else []
-                covered.append(bool(cell["best_trim_m"]) and inside(cell["best_trim_m"], true_m))
         world = sailed(365, seed, ["drift channel=stw_kn day=120 size=-0.04 ramp=150"])
         ship = logged(world)
         drifts.append(ship.log.drifts)
         blamed.append(
             inside(effects.fouling(ship.record, ship.condition, None)["power_pct"], true_change_pct(world, 0, 365))
         )
-    report(
-        "trim optima found in a year", f"{len(errors_m)} of {len(covered)}", "found", len(errors_m) >= len(covered) / 2
-    )
-    report("  inside their intervals; mean error", f"{sum(covered)}; {np.mean(errors_m):.2f} m")
     report("a log that loses 4 % in a year: detected", f"{sum(drifts)} of {len(drifts)}")
     report("  true fouling inside its interval", f"{sum(blamed)} of {len(blamed)}")
 
@@ -139,5 +128,5 @@ def _speed(world):
 
 def run():
     _speed(_sisters())
-    _trim_and_drift()
+    _drift()
     _trials()

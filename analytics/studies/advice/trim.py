@@ -6,7 +6,7 @@ from analytics.studies.hull.record import mean_of
 from analytics.studies.hull.study import Ship
 from analytics.studies.hull.trim import best_trims
 
-_TRIAL = "A planned trial would show it: see `wakelog trial plan`."
+_TRIAL = "A planned trial may show it: see `wakelog trial plan`."
 _FINDINGS = {
     "too few days": "there are too few days at this draft to show a best trim.",
     "trim hardly varied": "the trim has hardly varied, so the data cannot show a best one.",

@@ -21,6 +21,7 @@ _LEAST_SHARE = 0.05  # of the hours, for a curve or a point to count as frequent
 _MOST_POINTS = 5
 _STEADY_PCT_MCR_H = 5.0  # a faster change of load is transient
 _LEAST_R2 = 0.5  # a voyage's curve that fits worse is rejected
+_NO_WEATHER = 0.4  # as a logarithm: a row so far off its curve is a bad reading, and not a gale
 _MERGED_SHARE = 0.05  # of MCR: curves closer than this are one
 
 
@@ -143,6 +144,14 @@ def _pooled(rpm: np.ndarray, power_kw: np.ndarray, legs: list[np.ndarray]) -> Fi
     return fit_curve(rpm[rows], power_kw[rows], 3 + trust * (free.exponent - 3))
 
 
+def _through_the_mean(fit: Fit, rpm: np.ndarray, power_kw: np.ndarray) -> Fit:
+    """The shape comes from voyages that fit well, which are the calmer ones. Weather only adds power, so their level
+    would be too light for the rows that the curve stands for."""
+    ratios = power_kw / fit.power_kw(rpm)
+    ratios = ratios[abs(np.log(ratios)) < _NO_WEATHER]
+    return fit._replace(coefficient=fit.coefficient * float(ratios.mean())) if len(ratios) else fit
+
+
 def _frequent(readings: Readings, accepted: list[tuple[np.ndarray, Fit]], close_kw: float) -> list[tuple[Fit, int]]:
     """Voyages gather at the modes of their curves' integrals (equation 4); each group's rows give one curve."""
     rpm, power_kw = readings["rpm"], readings["power_kw"]
@@ -208,8 +217,9 @@ def regimes(
         nearest = np.argmin([abs(fit.power_kw(rpm[rows]) - power_kw[rows]) for fit, _ in curves], axis=0)
         for at, (fit, count) in enumerate(curves):
             name = (loading or "curve") + (f" {at + 1}" if len(curves) > 1 else "")
-            if (nearest == at).any():
-                found.append(Regime("service" if name == "curve" else name, rows[nearest == at], fit, count, loading))
+            if len(near := rows[nearest == at]):
+                level = _through_the_mean(fit, rpm[near], power_kw[near])
+                found.append(Regime("service" if name == "curve" else name, near, level, count, loading))
     if len(rows := np.flatnonzero(fixed & calm & (rpm > 0))) >= _LEAST_ROWS:
         found.append(Regime("fixed rpm", rows, None, sum(voyage["verdict"] == "fixed rpm" for voyage in voyages)))
     return found, voyages
