@@ -34,6 +34,7 @@ _TITLES = _DECISIONS | {
     "generators": "The generators",
     "hull": "Hull and propeller",
     "model": "The fuel model",
+    "sensors": "Anemometer and speed log",
     "weather": "What the weather cost",
 }
 _PLAIN = re.compile(r"[\w .:+-]{1,40}", re.A)

@@ -53,11 +53,13 @@ _ADDED = {
     "swell, astern": (OF_HEAD_WAVES, 0.4),
     "sea by the wind, ahead": (0.7, 0.8),  # seldom has a sea the time and the fetch to develop fully
     "sea by the wind, astern": (0.7 * OF_HEAD_WAVES, 0.4),
+    "seas, laden": (0.0, 0.3),  # how waves count at one draft against another is the least sure part of the formula
     "swell not known": (0.5, 0.15),  # in m² of head waves. Only its difference from a known swell can be learnt
     "wind not known": (1.0, 0.5),
 }
 _GENERATOR = (1.0, 0.2)
 _BY_SPEED = ("speed", "speed squared", "speed, laden")
+_BY_RPM = ("rpm", "rpm squared", "rpm, laden")
 
 
 class Rate(NamedTuple):
@@ -97,6 +99,7 @@ class Consumption:
         for height_m, name in ((seen["wave"], "wave"), (seen["swell"], "swell"), (by_wind_m, "wind")):
             share, ahead = hull.head_waves(height_m), from_ahead(seen[f"{name}_deg"])
             terms += [share * ahead, share * (1 - ahead)]
+        terms.append(np.nansum(terms[2::2], axis=0) * (seen["loading"] - 0.5))
         terms += [hull.head_waves(np.isnan(seen[name]).astype(float)) for name in ("swell", "wind")]
         return np.nan_to_num(np.column_stack(terms))
 
@@ -190,10 +193,10 @@ def _by_rpm(model: Consumption, slopes: np.ndarray, days: pd.DataFrame) -> np.nd
     So only the part of the speed that follows the rpm, which is the master's choice, counts as a change of speed.
     """
     places = [model.place(term) for term in _BY_SPEED]
-    rpm = (days["log_rpm"] - days.groupby("loading")["log_rpm"].transform("median")).to_numpy()
-    instruments = np.column_stack([np.delete(slopes, places, axis=1), rpm, rpm**2, rpm * days["loading"]])
+    instruments = np.column_stack([np.delete(slopes, places, axis=1), days[list(_BY_RPM)]])
+    instruments = instruments / np.maximum(np.linalg.norm(instruments, axis=0), 1e-12)  # or small ones would be cut
     slopes = slopes.copy()
-    slopes[:, places] = instruments @ np.linalg.lstsq(instruments, slopes[:, places], rcond=1e-3)[0]
+    slopes[:, places] = instruments @ np.linalg.lstsq(instruments, slopes[:, places], rcond=1e-4)[0]
     return slopes
 
 
@@ -210,6 +213,8 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
         )
     if rows["period"].iloc[-1] != len(sailing.record.events):
         return "the ship has not sailed since the last docking, cleaning or retrofit"
+    rpm = rows["log_rpm"] - rows.groupby("loading")["log_rpm"].transform("median")
+    rows = rows.assign(**dict(zip(_BY_RPM, (rpm, rpm**2, rpm * rows["loading"]), strict=True)))
     trend = Trend(rows)
     mean, sd = np.array([*_CALM.values(), *_ADDED.values(), _GENERATOR]).T
     priors = trend.priors(sd)
@@ -222,7 +227,7 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
         kept = _ordinary(model.rows, residuals) if step else np.ones(len(t_day), bool)
         names = [f"slope {at}" for at in range(len(prior))]
         table = pd.concat([model.rows, pd.DataFrame(slopes, model.rows.index, names)], axis=1).assign(off=residuals)
-        days = by_day(table[kept], ["off", *names, *["log_rpm"] * sailing.fixed_pitch])
+        days = by_day(table[kept], ["off", *names, *_BY_RPM * sailing.fixed_pitch])
         x = _by_rpm(model, days[names].to_numpy(), days) if sailing.fixed_pitch else days[names].to_numpy()
         y = days["off"].to_numpy() + x @ (model.coefficients - prior)
         model.fitted = fit(days["day"].to_numpy(), days["hours"].to_numpy(), x, y, priors)
