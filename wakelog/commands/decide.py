@@ -7,7 +7,7 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import day_files, parse_iso
-from wakelog.commands.context import Context, say
+from wakelog.folder import Folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,41 +44,39 @@ def amounts(**given: float | None) -> dict[str, float]:
     return found
 
 
-def logged_rows(context: Context, span_s: tuple[float, float]) -> "pd.DataFrame":
+def logged_rows(folder: Folder, span_s: tuple[float, float]) -> "pd.DataFrame":
     from analytics.history.read import read_rows
 
-    if not day_files(context.data / "log"):
-        raise InputError(f"{context.data}: holds no log. Run acquire, replay or import first, or give another folder.")
-    rows = read_rows(context.data, *span_s, complain=say)
+    if not day_files(folder.data / "log"):
+        raise InputError(f"{folder.data}: holds no log. Run acquire, replay or import first, or give another folder.")
+    rows = read_rows(folder.data, *span_s, complain=folder.say)
     if rows.empty:
-        raise InputError(f"{context.data}: has no rows in that period. Widen --from and --to.")
+        raise InputError(f"{folder.data}: has no rows in that period. Widen --from and --to.")
     return rows
 
 
-def lately_s(context: Context, to_s: float) -> float:
+def lately_s(folder: Folder, to_s: float) -> float:
     """The start of the last two years' worth of logged days."""
-    days_s = sorted({parse_iso(path.name[:10]) for path in day_files(context.data / "log")})
+    days_s = sorted({parse_iso(path.name[:10]) for path in day_files(folder.data / "log")})
     days_s = [day_s for day_s in days_s if day_s < to_s]
     return days_s[-_MODEL_DAYS] if len(days_s) > _MODEL_DAYS else -inf
 
 
-def record_of(context: Context, rows: "pd.DataFrame", money: dict[str, float]) -> "Record":
-    from analytics.ship.entries import standing_entries
+def record_of(folder: Folder, rows: "pd.DataFrame", money: dict[str, float]) -> "Record":
     from analytics.studies.hull.record import make_record
 
-    profile = context.profile
+    profile = folder.profile
     hull = profile.hull.model_copy(update={name: amount for name, amount in money.items() if name != "fuel_price"})
     fuel = profile.fuel.model_copy(update={"price_per_t": money.get("fuel_price", profile.fuel.price_per_t)})
-    return make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, standing_entries(context.data))
+    return make_record(rows, profile.model_copy(update={"fuel": fuel}), hull, folder.entries())
 
 
-def model_rows(context: Context, span_s: tuple[float, float]) -> "pd.DataFrame":
+def model_rows(folder: Folder, span_s: tuple[float, float]) -> "pd.DataFrame":
     from_s, to_s = span_s
-    return logged_rows(context, (lately_s(context, to_s) if from_s == -inf else from_s, to_s))
+    return logged_rows(folder, (lately_s(folder, to_s) if from_s == -inf else from_s, to_s))
 
 
-def model_of(context: Context, rows: "pd.DataFrame", money: dict[str, float]) -> "Consumption | str":
-    from analytics.ship.entries import standing_entries
+def model_of(folder: Folder, rows: "pd.DataFrame", money: dict[str, float]) -> "Consumption | str":
     from analytics.studies.advice.consumption import fit_consumption
 
-    return fit_consumption(rows, record_of(context, rows, money), standing_entries(context.data))
+    return fit_consumption(rows, record_of(folder, rows, money), folder.entries())

@@ -1,7 +1,6 @@
 """The studies as cards, on board and in the office: each one's last answer, its form, and running it again."""
 
 import json
-import pkgutil
 import re
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,8 +16,7 @@ from wakelog.commands.decide import Question
 from wakelog.jobs import Jobs
 
 STUDIES: dict[str, tuple[Question, ...]] = {
-    module.name: getattr(import_module(f"wakelog.studies.{module.name}"), "FORM", ())
-    for module in pkgutil.iter_modules(studies.__path__)
+    name: getattr(import_module(f"wakelog.studies.{name}"), "FORM", ()) for name in studies.NAMES
 }
 _DECISIONS = {
     "cleaning": "When to clean the hull",

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.errors import InputError
-from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.context import From, To
 from wakelog.commands.decide import Cleaning, Price, amounts, logged_rows, record_of
-from wakelog.commands.publish import Format, publish
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 if TYPE_CHECKING:
@@ -22,8 +23,8 @@ Periods = Annotated[
 Retrofit = Annotated[float | None, typer.Option(metavar="MONEY", help="Instead of the profile's hull.retrofit_cost.")]
 
 
-def command(
-    ctx: typer.Context,
+def study(
+    folder: Folder,
     start: From = None,
     end: To = None,
     sister: Sister = None,
@@ -31,22 +32,19 @@ def command(
     cleaning_cost: Cleaning = None,
     retrofit_cost: Retrofit = None,
     fuel_price: Price = None,
-    form: Format = None,
-    output: Output = None,
-) -> None:
+) -> Findings:
     """Hull and propeller: is it time to clean, and did the retrofit pay?"""
-    from analytics.studies.hull.study import study
+    from analytics.studies.hull.study import study as hull_study
 
-    context: Context = ctx.obj
     span_s, periods_s = period_s(start, end), _two_periods(period) if period else None
     money = amounts(cleaning_cost=cleaning_cost, retrofit_cost=retrofit_cost, fuel_price=fuel_price)
-    if sister and sister.resolve() == context.data.resolve():
+    if sister and Path(sister).resolve() == folder.data.resolve():
         raise InputError("--sister names this ship's own folder. Give another ship's, or compare with --period.")
 
-    ship = _load(context, span_s, money)
-    other = _load(_sister_context(sister, context), span_s, money) if sister else None
-    figures = study(ship, other, periods_s)
-    if context.profile_path is None:
+    ship = _load(folder, span_s, money)
+    other = _load(_sister(Path(sister), folder), span_s, money) if sister else None
+    figures = hull_study(ship, other, periods_s)
+    if folder.profile_path is None:
         figures["lacking"].append("A profile (-c) would add money, reference curves, a wind correction and the design.")
 
     def document() -> "Document":
@@ -54,7 +52,7 @@ def command(
 
         return hull_document(figures, ship)
 
-    publish(context, "hull", figures, document, form, output)
+    return Findings(figures, document)
 
 
 def _two_periods(texts: list[str]) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -73,16 +71,16 @@ def _two_periods(texts: list[str]) -> tuple[tuple[float, float], tuple[float, fl
     return spans[0], spans[1]
 
 
-def _sister_context(folder: Path, own: Context) -> Context:
+def _sister(data: Path, own: Folder) -> Folder:
     """A sister with no profile of her own has this ship's particulars."""
-    context = Context(None, folder)
-    if context.profile_path is None:
-        named = own.profile.ship.model_copy(update={"name": folder.resolve().name})
-        context.profile = own.profile.model_copy(update={"ship": named})
-    return context
+    folder = type(own)(None, data)
+    if folder.profile_path is None:
+        named = own.profile.ship.model_copy(update={"name": data.resolve().name})
+        folder.profile = own.profile.model_copy(update={"ship": named})
+    return folder
 
 
-def _load(context: Context, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
+def _load(folder: Folder, span_s: tuple[float, float], money: dict[str, float]) -> "Ship":
     from analytics.studies.hull.study import prepare
 
-    return prepare(record_of(context, logged_rows(context, span_s), money))
+    return prepare(record_of(folder, logged_rows(folder, span_s), money))

@@ -1,8 +1,7 @@
 """``study speed``."""
 
-import typer
 
-from wakelog.commands.context import Context, From, Output, To
+from wakelog.commands.context import From, To
 from wakelog.commands.decide import (
     FUEL_PRICE,
     Price,
@@ -10,25 +9,23 @@ from wakelog.commands.decide import (
     model_of,
     model_rows,
 )
-from wakelog.commands.publish import Format, publish
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 FORM = (FUEL_PRICE,)
 
 
-def command(
-    ctx: typer.Context,
+def study(
+    folder: Folder,
     fuel_price: Price = None,
     start: From = None,
     end: To = None,
-    form: Format = None,
-    output: Output = None,
-) -> None:
+) -> Findings:
     """The ship's own speed and consumption table: laden and ballast, by wind force."""
     from analytics.studies.advice.speed_table import speed_table
     from wakelog.documents.advice import speed_document
 
-    context: Context = ctx.obj
     money = amounts(fuel_price=fuel_price)
-    figures = speed_table(model_of(context, model_rows(context, period_s(start, end)), money))
-    publish(context, "speed", figures, lambda: speed_document(figures, context.profile.ship.name), form, output)
+    figures = speed_table(model_of(folder, model_rows(folder, period_s(start, end)), money))
+    return Findings(figures, lambda: speed_document(figures, folder.profile.ship.name))

@@ -7,14 +7,14 @@ import typer
 
 from daq.errors import InputError
 from daq.log.format import parse_iso
-from wakelog.commands.context import Context, Output
 from wakelog.commands.decide import (
     FUEL_PRICE,
     Price,
     Question,
     amounts,
 )
-from wakelog.commands.publish import Format, publish
+from wakelog.folder import Folder
+from wakelog.studies import Findings
 
 FORM = (
     Question("speed", "Warranted speed, kn", required=True),
@@ -35,8 +35,8 @@ FORM = (
 )
 
 
-def command(
-    ctx: typer.Context,
+def study(
+    folder: Folder,
     speed: Annotated[float, typer.Option(metavar="KN", help="As warranted for this voyage's loading.")],
     consumption: Annotated[float, typer.Option(metavar="TONNES", help="The main engine's, for a day.")],
     voyage: Annotated[str | None, typer.Option(metavar="NUMBER", help="Or its id; else the last that ended.")] = None,
@@ -58,16 +58,13 @@ def command(
     ] = False,
     hire: Annotated[float | None, typer.Option(metavar="MONEY", help="For a day, to price the time lost.")] = None,
     fuel_price: Price = None,
-    form: Format = None,
-    output: Output = None,
-) -> None:
+) -> Findings:
     """A voyage against its charter party's warranty, by the good-weather method."""
     from analytics.history.fill import beside
     from analytics.results import queries
     from analytics.studies.advice.charter import Terms, against_warranty
     from wakelog.documents.advice import warranty_document
 
-    context: Context = ctx.obj
     amounts(speed=speed, consumption=consumption, hire=hire, fuel_price=fuel_price)
     limited = {
         "about-kn": (about_kn, speed / 2),
@@ -93,15 +90,15 @@ def command(
         hindcast_only=hindcast_only,
         hire_per_day=hire,
     )
-    with context.results() as store:
-        found = queries.voyage(store, voyage)
+    with folder.results() as store:
+        found = queries.voyage(store, None if voyage is None else str(voyage))
         if not found["full_away_utc"]:
             raise InputError(f"voyage {found['number']} has no sea passage. Choose another with --voyage.")
         end_utc = found["end_of_passage_utc"] or found["arrival_utc"]
         rows = queries.rows(
-            context.data, store, parse_iso(found["full_away_utc"]), parse_iso(end_utc) if end_utc else inf
+            folder.data, store, parse_iso(found["full_away_utc"]), parse_iso(end_utc) if end_utc else inf
         )
-    fuel = context.profile.fuel.model_copy(update={"price_per_t": fuel_price or context.profile.fuel.price_per_t})
-    figures = against_warranty(rows, beside(rows, context.data) if hindcast_only else rows, found, terms, fuel)
-    name = context.profile.ship.name
-    publish(context, "warranty", figures, lambda: warranty_document(figures, found, name), form, output)
+    fuel = folder.profile.fuel.model_copy(update={"price_per_t": fuel_price or folder.profile.fuel.price_per_t})
+    figures = against_warranty(rows, beside(rows, folder.data) if hindcast_only else rows, found, terms, fuel)
+    name = folder.profile.ship.name
+    return Findings(figures, lambda: warranty_document(figures, found, name))

@@ -25,6 +25,7 @@ from daq.units import KNOT_MS
 
 LEAST_DAYS, LEAST_LOADING_DAYS = 20, 8
 STRONGEST_WIND_MS = 17.2  # force 8: in a gale the master steers for safety, and no formula holds
+_MODERATE_MS = 10.8  # up to force 5, in which no master eases down
 _LOAD_EXPONENT = 1.3  # fuel rises faster than resistance, as a propeller that is loaded more works less well
 _GENERATOR_T_DAY_KW = 0.2 * 24 / 1000
 _UNSEEN_SD = 0.01  # the flow meter's calibration and the model's shape, which no residual shows
@@ -159,7 +160,8 @@ class Consumption:
 
     def speeds_kn(self, loading: int) -> tuple[float, float]:
         """The range that figures are given for. Heavy weather's speeds were not chosen, and do not count."""
-        rows = self.rows[(self.rows["loading"] == loading) & ~(self.rows["wind"] > 10.8)]
+        rows = self.rows[self.rows["loading"] == loading]
+        rows = rows[_moderate(rows)] if _moderate(rows).any() else rows
         low, high = rows["speed_kn"].quantile([0.03, 0.97])
         return low * (1 - _BEYOND), high * (1 + _BEYOND)
 
@@ -185,6 +187,16 @@ def _ordinary(rows: pd.DataFrame, residuals: np.ndarray) -> np.ndarray:
     around = max(21, round(72 / rows["hours"].median()))
     off = residuals - pd.Series(residuals).rolling(around, center=True, min_periods=1).median().to_numpy()
     return abs(off) <= max(0.15, _WILD_SDS * robust_sd(off))
+
+
+def _moderate(rows: pd.DataFrame) -> pd.Series:
+    return ~(np.fmax(rows["wind"], rows["recent_wind"]) > _MODERATE_MS)
+
+
+def _ordered_rpm(rows: pd.DataFrame) -> pd.Series:
+    """From the usual, as a logarithm. In heavy weather the master eases down, so there the last order stands for it."""
+    ordered = rows["log_rpm"].where(_moderate(rows)).groupby(rows["loading"])
+    return (ordered.ffill() - ordered.transform("median")).fillna(0)
 
 
 def _by_rpm(model: Consumption, slopes: np.ndarray, days: pd.DataFrame) -> np.ndarray:
@@ -213,7 +225,7 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
         )
     if rows["period"].iloc[-1] != len(sailing.record.events):
         return "the ship has not sailed since the last docking, cleaning or retrofit"
-    rpm = rows["log_rpm"] - rows.groupby("loading")["log_rpm"].transform("median")
+    rpm = _ordered_rpm(rows)
     rows = rows.assign(**dict(zip(_BY_RPM, (rpm, rpm**2, rpm * rows["loading"]), strict=True)))
     trend = Trend(rows)
     mean, sd = np.array([*_CALM.values(), *_ADDED.values(), _GENERATOR]).T
