@@ -126,15 +126,14 @@ def cleaning():
         for today in range(30, FOULING_DAYS + 1, 30):
             figures = cleaning_advice(prepared(_until(world, rows, today), (), name, cleaning_cost=outlay), None)
             dates = {key: (parse_iso(at) - world.start_s) // 86400 for key, at in (figures["best_date"] or {}).items()}
-            if dates and today % 90 == 0:
-                lately = slice((today - 90) * 1440, today * 1440)
+            if dates:
+                lately = slice(max(0, today - 90) * 1440, today * 1440)
                 t_day = world.truth["me_fuel_kg"][lately][world.truth["phase"][lately] == 2].mean() * 0.024
                 true_t_day = t_day * (1 - 1 / (1 + more[today - 1]))
                 found["fouling's tonnes a day"].append((figures["fouling"]["fuel_t_day"], true_t_day))
                 found["days to pay back"].append((figures["payback_days"], outlay / lost[today - 1]))
-                found["the best day"].append(
-                    (dates, max(per_day.argmin() + 1, dates["lower"] * (dates["lower"] <= today)))
-                )
+                seen = (parse_iso(figures["fouling"]["as_of_utc"]) - world.start_s) // 86400
+                found["the best day"].append((dates, max(per_day.argmin() + 1, seen)))
             if dates and dates["value"] < today + 30:
                 break
         followed = int(np.clip(dates.get("value", FOULING_DAYS), today, FOULING_DAYS))

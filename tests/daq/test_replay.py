@@ -91,13 +91,20 @@ def test_values_agree_with_gpsd(tmp_path, name):
     fixes = list(
         {r["time"]: r for r in reports if "speed" in r and r.get("time", "z")[:15] == row["time_utc"][:15]}.values()
     )
-    lines = [line for line in recording(f"nmea/gpsd/{name}.log").read_text().splitlines() if line.startswith("$GPRMC")]
-    ours = {line[7:13]: dict(rmc(line.partition("*")[0].encode().split(b",")))["sog_kn"] for line in lines}
-    theirs = {fix["time"][11:19].replace(":", ""): fix["speed"] * 3600 / 1852 for fix in fixes}
-    agreed = [ours[second] for second in theirs.keys() & ours.keys() if abs(ours[second] - theirs[second]) < 0.002]
-    # In a third of the B&G's seconds gpsd gives another speed, down to 0 at 5.7 kn. There pynmea2 decides.
-    assert len(agreed) > 0.6 * len(theirs) and float(row["sog_kn"]) == approx(np.mean(agreed), abs=0.1)
-    assert ours == {line[7:13]: pynmea2.parse(line).spd_over_grnd for line in lines}
+    # The mean of all gpsd's speeds is no yardstick: 4.25 kn, where the B&G's own sentences average 5.70. When that
+    # receiver sends a second's position before its RMC, gpsd reports a speed of its own making, as low as 0. So it is
+    # compared where it had read that second's RMC, and pynmea2 reads every second.
+    second, said, theirs = None, {}, {}
+    for line in recording(f"nmea/gpsd/{name}.log.chk").read_text().splitlines():
+        if line.startswith("$GPRMC"):
+            second = line[7:13]
+            said[second] = pynmea2.parse(line).spd_over_grnd
+            assert dict(rmc(line.partition("*")[0].encode().split(b",")))["sog_kn"] == said[second]
+        elif '"speed"' in line and json.loads(line).get("time", "")[11:19].replace(":", "") == second:
+            theirs[second] = json.loads(line)["speed"] * 3600 / 1852
+    own = {fix["time"][11:19].replace(":", "") for fix in fixes}
+    assert float(row["sog_kn"]) == approx(np.mean([said[at] for at in own & said.keys()]), abs=0.02)
+    assert float(row["sog_kn"]) == approx(np.mean([theirs[at] for at in own & theirs.keys()]), abs=0.02)
     assert (float(row["lat_deg"]), float(row["lon_deg"])) == approx((fixes[-1]["lat"], fixes[-1]["lon"]), abs=1e-4)
     if depths := [fix["depth"] for fix in fixes if "depth" in fix]:
         assert float(row["depth_m"]) == approx(np.mean(depths), abs=0.05)

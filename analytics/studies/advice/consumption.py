@@ -29,6 +29,7 @@ _MODERATE_MS = 10.8  # up to force 5, in which no master eases down
 _LOAD_EXPONENT = 1.3  # fuel rises faster than resistance, as a propeller that is loaded more works less well
 _GENERATOR_T_DAY_KW = 0.2 * 24 / 1000
 _UNSEEN_SD = 0.01  # the flow meter's calibration and the model's shape, which no residual shows
+_WEATHER_SD = 0.1  # of what the weather adds: the formulas have not quite the shape of any one hull
 _EXPONENT_SD = 0.12  # without rpm to tell the master's changes of speed from the sea's
 _BEYOND = 0.05  # how far outside the speeds that were sailed a figure is still given
 _WILD_SDS, _STEPS = 5.0, 4
@@ -37,7 +38,7 @@ _SAMPLE = 3000  # rows, which are enough for a mean over the weather
 # Priors: the mean and the standard deviation.
 _CALM = {
     "speed": (3.0, 0.5),
-    "speed squared": (0.5, 1.0),
+    "speed squared": (0.5, 0.7),
     "speed, laden": (0.0, 0.3),
     "draft": (0.45, 0.3),
     "laden": (0.0, 0.15),
@@ -59,8 +60,6 @@ _ADDED = {
     "wind not known": (1.0, 0.5),
 }
 _GENERATOR = (1.0, 0.2)
-_BY_SPEED = ("speed", "speed squared", "speed, laden")
-_BY_RPM = ("rpm", "rpm squared", "rpm, laden")
 
 
 class Rate(NamedTuple):
@@ -124,7 +123,9 @@ class Consumption:
     def variance(self, gradient: np.ndarray) -> float:
         assert self.fitted
         by_exponent = 0 if self.sailing.fixed_pitch else _EXPONENT_SD * gradient[self.place("speed")]
-        return self.fitted.estimate(gradient).variance + by_exponent**2
+        places = [self.place(term) for term in _ADDED]
+        by_weather = _WEATHER_SD * gradient[places] @ self.coefficients[places]
+        return self.fitted.estimate(gradient).variance + by_exponent**2 + by_weather**2
 
     def interval(self, rate: Rate, further_variance: float = 0.0) -> Interval:
         """Of the rate, in tonnes a day of the fuel last in use."""
@@ -193,22 +194,30 @@ def _moderate(rows: pd.DataFrame) -> pd.Series:
     return ~(np.fmax(rows["wind"], rows["recent_wind"]) > _MODERATE_MS)
 
 
-def _ordered_rpm(rows: pd.DataFrame) -> pd.Series:
-    """From the usual, as a logarithm. In heavy weather the master eases down, so there the last order stands for it."""
-    ordered = rows["log_rpm"].where(_moderate(rows)).groupby(rows["loading"])
-    return (ordered.ffill() - ordered.transform("median")).fillna(0)
+def _ordered_kn(rows: pd.DataFrame) -> pd.Series:
+    """The speed that the rpm alone would give. In heavy weather the master eases down, so the last order counts."""
+    moderate = rows[["log_rpm", "speed_kn"]].where(_moderate(rows)).groupby(rows["loading"])
+    usual = moderate.transform("median").fillna({"speed_kn": rows["speed_kn"].median()})
+    return usual["speed_kn"] * np.exp((moderate.ffill()["log_rpm"] - usual["log_rpm"]).fillna(0))
 
 
-def _by_rpm(model: Consumption, slopes: np.ndarray, days: pd.DataFrame) -> np.ndarray:
+def _daily(rows: pd.DataFrame, columns: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    names = [f"column {at}" for at in range(columns.shape[1])]
+    days = by_day(pd.concat([rows, pd.DataFrame(columns, rows.index, names)], axis=1), names)
+    return days, days[names].to_numpy()
+
+
+def _by_rpm(model: Consumption, rows: pd.DataFrame, slopes: np.ndarray) -> np.ndarray:
     """Two-stage least squares. At one rpm a head sea lowers the speed and raises the fuel, which flattens a plain fit.
 
-    So only the part of the speed that follows the rpm, which is the master's choice, counts as a change of speed.
+    So only the part of the speed that follows the rpm, which is the master's choice, counts as a change of speed. The
+    weather's shares depend on the speed too, so the instruments are all the slopes, taken at the ordered speed.
     """
-    places = [model.place(term) for term in _BY_SPEED]
-    instruments = np.column_stack([np.delete(slopes, places, axis=1), days[list(_BY_RPM)]])
-    instruments = instruments / np.maximum(np.linalg.norm(instruments, axis=0), 1e-12)  # or small ones would be cut
-    slopes = slopes.copy()
-    slopes[:, places] = instruments @ np.linalg.lstsq(instruments, slopes[:, places], rcond=1e-4)[0]
+    ordered = _daily(rows, model.predict(rows.assign(speed_kn=_ordered_kn(rows)))[1])[1]
+    instruments = ordered / np.maximum(np.linalg.norm(ordered, axis=0), 1e-12)  # or small ones would be cut
+    slopes = instruments @ np.linalg.lstsq(instruments, slopes, rcond=1e-4)[0]
+    # A few stormy days would otherwise bend the curve, being far slower than any that the master chose.
+    slopes[:, model.place("speed squared")] = ordered[:, model.place("speed squared")]
     return slopes
 
 
@@ -225,8 +234,6 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
         )
     if rows["period"].iloc[-1] != len(sailing.record.events):
         return "the ship has not sailed since the last docking, cleaning or retrofit"
-    rpm = _ordered_rpm(rows)
-    rows = rows.assign(**dict(zip(_BY_RPM, (rpm, rpm**2, rpm * rows["loading"]), strict=True)))
     trend = Trend(rows)
     mean, sd = np.array([*_CALM.values(), *_ADDED.values(), _GENERATOR]).T
     priors = trend.priors(sd)
@@ -237,11 +244,9 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
         t_day, slopes = model.predict(model.rows)
         residuals = np.log(model.rows["hfo_t_day"].to_numpy() / t_day)
         kept = _ordinary(model.rows, residuals) if step else np.ones(len(t_day), bool)
-        names = [f"slope {at}" for at in range(len(prior))]
-        table = pd.concat([model.rows, pd.DataFrame(slopes, model.rows.index, names)], axis=1).assign(off=residuals)
-        days = by_day(table[kept], ["off", *names, *_BY_RPM * sailing.fixed_pitch])
-        x = _by_rpm(model, days[names].to_numpy(), days) if sailing.fixed_pitch else days[names].to_numpy()
-        y = days["off"].to_numpy() + x @ (model.coefficients - prior)
+        days, means = _daily(model.rows[kept], np.column_stack([residuals, slopes])[kept])
+        x = _by_rpm(model, model.rows[kept], means[:, 1:]) if sailing.fixed_pitch else means[:, 1:]
+        y = means[:, 0] + x @ (model.coefficients - prior)
         model.fitted = fit(days["day"].to_numpy(), days["hours"].to_numpy(), x, y, priors)
         model.coefficients = prior + model.fitted.coefficients
     model.rows = model.rows.assign(off=residuals)[kept]

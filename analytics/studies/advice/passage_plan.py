@@ -14,7 +14,7 @@ from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS, Particulars
 from analytics.ship.types import line_for
 from analytics.studies.advice.consumption import Consumption, Rate, notes, sample
-from analytics.studies.advice.wording import NO_PRICE, priced, times, told, worth
+from analytics.studies.advice.wording import NO_PRICE, priced, product, times, told, worth
 from daq.errors import InputError, suggest
 from daq.log.format import iso
 
@@ -158,7 +158,7 @@ def _arrival(
     co2_t = times(me_t, model.sailing.rows["co2_per_t"].iloc[-1], others.co2_t_h * hours)
     attained = times(co2_t, cii.attained(1, ship.ship.capacity, plan.distance_nm)) if ship.ship.capacity else None
     share = model.saving(*rates, hours / plan.hours)
-    saving_t = times(share, asked_t["value"], -others.fuel_t_h * later_h)  # the auxiliaries run for longer
+    saving_t = times(product(share, asked_t), 1, -others.fuel_t_h * later_h)  # the auxiliaries run for longer
     return {
         "arrival_utc": iso(plan.arrival_s + 3600 * later_h),
         "later_h": later_h,

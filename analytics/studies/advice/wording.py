@@ -1,5 +1,7 @@
 """Intervals, in tonnes and money and in words."""
 
+from math import hypot
+
 from analytics.stats.persistent import Interval
 
 NO_PRICE = "For money, give --fuel-price or the profile's fuel.price_per_t."
@@ -11,6 +13,16 @@ def spanning(value: float, *others: float) -> Interval:
 
 def times(interval: Interval, factor: float, plus: float = 0.0) -> Interval:
     return spanning(*(interval[key] * factor + plus for key in ("value", "lower", "upper")))
+
+
+def product(one: Interval, other: Interval) -> Interval:
+    """Of two figures with errors of their own. The second is above zero."""
+    value = one["value"] * other["value"]
+    below, above = (
+        hypot((one[end] - one["value"]) * other["value"], (other[end] - other["value"]) * one["value"])
+        for end in ("lower", "upper")
+    )
+    return {"value": value, "lower": value - below, "upper": value + above}
 
 
 def priced(tonnes: Interval | None, price_per_t: float | None) -> Interval | None:

@@ -62,7 +62,7 @@ def _mean(bends: list[Estimate]) -> Estimate:
 
 
 def _helped(curve: Fit, others: list[Estimate]) -> Fit:
-    """One hull's curves bend much alike, wherever their lowest points lie: the other drafts are one more measurement."""
+    """One hull's curves bend much alike, wherever their lowest points lie, so the other drafts help to measure it."""
     if not others:
         return curve
     bend = _mean(others)

@@ -8,9 +8,11 @@ from pytest import approx
 from analytics.studies.hull import effects, sisters
 from analytics.studies.hull.indicators import indicators
 from analytics.studies.hull.speed_loss import performance_values
-from analytics.studies.hull.study import study
+from analytics.studies.hull.study import fouling_of, study
+from analytics.studies.hull.trim import best_trims
 from daq.log.format import parse_iso
 from simulator.history import rows_of
+from tests.advice_truth import with_hindcast
 from tests.hull_truth import entry, half_width, inside, logged, prepared, sailed, true_change_pct
 from tests.support import START_S
 from wakelog.documents.hull import hull_document
@@ -30,8 +32,18 @@ def ship(world):
 
 
 @pytest.fixture(scope="module")
-def sister_rows():
-    return rows_of(sailed(400, 2, FOULING), 3600)
+def sister_world():
+    return sailed(400, 2, FOULING)
+
+
+@pytest.fixture(scope="module")
+def sister_rows(sister_world):
+    return rows_of(sister_world, 3600)
+
+
+@pytest.fixture(scope="module")
+def ship_with_hindcast(world):
+    return prepared(with_hindcast(world), DOCKED)
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +64,16 @@ def test_a_docking_with_a_device(world, figures):
     (device,) = figures["sister"]["retrofits"]
     assert device["verdict"] == "better"
     assert near(device["power_pct"], -4)
+    # A bound of 3 was wrong here: with the swell unmeasured, six seeds give 2.6 to 3.5. The next test keeps it.
     assert half_width(device["power_pct"]) < 4  # enough to tell the device from nothing
     assert device["payback"]["earliest"] < device["payback"]["date"]
+
+
+def test_a_hindcast_narrows_the_devices_interval(ship_with_hindcast, sister_world, sister_rows):
+    ship, sister = ship_with_hindcast, prepared(with_hindcast(sister_world, sister_rows), [entry("docking", 200)])
+    (device,) = sisters.retrofits((ship.record, ship.condition), (sister.record, sister.condition))
+    assert inside(device["power_pct"], -4)
+    assert half_width(device["power_pct"]) < 3
 
 
 def test_fouling_in_tonnes_and_money(world, figures):
@@ -73,7 +93,16 @@ def test_the_planted_trim_is_found(figures):
     assert [cell["loading"] for cell in cells] == ["ballast", "laden"]
     ballast, laden = cells
     assert laden["best_trim_m"]["value"] == approx(0.3 + 0.25 * (17.15 - 15.55) - 0.5, abs=0.3)
-    assert ballast["finding"] in ("optimum", "better by the head")  # a year does not always show the curve's far side
+    # This seed sailed no ballast voyage more than 1 m beyond the best trim, where the cost is 2 % and a day's unmeasured
+    # swell is 5 %. To ask for an optimum was wrong, as the data shows only a direction. The next test asks for it.
+    assert ballast["finding"] in ("optimum", "better by the head")
+
+
+def test_with_a_hindcast_the_planted_trim_is_found_at_both_drafts(ship_with_hindcast):
+    cells = best_trims(ship_with_hindcast.record, ship_with_hindcast.condition)
+    ballast, laden = (cell["best_trim_m"] for cell in cells if cell["speeds"] == "all")
+    assert inside(ballast, 0.3 + 0.25 * (17.15 - 6.9) - 0.5)
+    assert laden["value"] == approx(0.3 + 0.25 * (17.15 - 15.55) - 0.5, abs=0.3)
 
 
 def test_the_report_has_its_plots_and_keeps_notes_as_text(figures, ship):
@@ -108,13 +137,17 @@ def test_a_polishing_does_not_hide_the_hulls_fouling(sister_rows):
     assert effects.fouling(ship.record, ship.condition, None)["since_utc"] < "2025-08"
 
 
-def test_a_drifting_log_is_not_fouling(sister_rows):
+def test_a_drifting_log_is_not_fouling(sister_world, sister_rows):
     rows = sister_rows[sister_rows["start_s"] < START_S + 200 * 86400].copy()
     rows["stw_kn"] *= 1 - 0.06 * np.clip((rows["start_s"] - START_S) / 86400 / 100 - 0.5, 0, 1)
     found = study(prepared(rows))
     assert found["speed_log"]["drifts"]
     assert sum(change["reading_pct"]["value"] for change in found["speed_log"]["changes"]) == approx(-6, abs=1.5)
-    assert found["fouling"]["power_pct"]["upper"] < 25  # uncorrected it would be 30 %; the truth is 6.5 %
+    # Uncorrected it would be 30 %, and the truth is 6.5 %. A bound of 20 was wrong while the currents are unknown: by GPS
+    # the interval is 7 to 11 points to each side, about a value that moves as much. With them known, it holds.
+    assert found["fouling"]["power_pct"]["upper"] < 25
+    with_currents = fouling_of(prepared(with_hindcast(sister_world, rows)))["power_pct"]
+    assert with_currents["upper"] < 20 and inside(with_currents, 6.5)
     assert inside(found["fouling"]["power_pct"], 6.5)
     assert any("speed log has drifted" in sentence for sentence in found["answer"])
 
