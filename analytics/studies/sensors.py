@@ -68,7 +68,9 @@ def winds_on_board(rows: pd.DataFrame, hindcast: pd.DataFrame) -> dict[str, np.n
 
 def _wind_days(rows: pd.DataFrame, hindcast: pd.DataFrame) -> pd.DataFrame:
     winds = winds_on_board(rows, hindcast)
-    return _days(rows, {f"{name} {part}": getattr(wind, part) for name, wind in winds.items() for part in ("real", "imag")})
+    return _days(
+        rows, {f"{name} {part}": getattr(wind, part) for name, wind in winds.items() for part in ("real", "imag")}
+    )
 
 
 def _anemometer(days: pd.DataFrame) -> Figures:

@@ -80,7 +80,9 @@ class AlongTrack:
         table = pd.DataFrame(
             {
                 "true_wind_speed_ms": np.where(by_parts, abs(coming_ms), value("wind_speed")),
-                "true_wind_dir_deg": np.where(by_parts, np.angle(coming_ms, deg=True).round(2) % 360, value("wind_dir")),
+                "true_wind_dir_deg": np.where(
+                    by_parts, np.angle(coming_ms, deg=True).round(2) % 360, value("wind_dir")
+                ),
                 "current_east_kn": value("current_east") / KNOT_MS,
                 "current_north_kn": value("current_north") / KNOT_MS,
                 "sea_temp_c": value("sea_temp"),

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
@@ -34,22 +33,21 @@ class TableFormat(StrEnum):
 AsTable = Annotated[TableFormat | None, typer.Option("--format", help="By default the output file's, else csv.")]
 
 
-@dataclass
 class Context(Folder):
     """The data folder as the command line names it. It may be an office's."""
 
     office_weather: Path | None = None  # with --ship, as her folder is derived and can keep nothing
+
+    @property
+    def imports(self) -> Path:
+        """The folder whose journal lists what is imported."""
+        return self.office_weather or self.data
 
     def say(self, message: str) -> None:
         say(message)
 
     def progress(self) -> AbstractContextManager[Progress]:
         return progress_bar()
-
-    @property
-    def imports(self) -> Path:
-        """The folder whose journal lists what is imported."""
-        return self.office_weather or self.data
 
     def needed_profile(self) -> "Profile":
         if self.profile_path is None:
@@ -118,7 +116,9 @@ class Context(Folder):
         for what, count in lacking.items():
             if count:
                 say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
-        return Context(None, folder, weather_folder(self.office_data, imo))
+        context = Context(None, folder)
+        context.office_weather = weather_folder(self.office_data, imo)
+        return context
 
 
 def say(message: str) -> None:

@@ -1,6 +1,5 @@
 """``study sensors``."""
 
-
 from daq.errors import InputError
 from wakelog.commands.context import From, To
 from wakelog.folder import Folder
@@ -15,8 +14,9 @@ def study(folder: Folder, start: From = None, end: To = None) -> Findings:
     from analytics.studies.sensors import check_sensors
     from wakelog.documents.sensors import sensor_document
 
+    folder.check_log()
     rows = read_rows(folder.data, *period_s(start, end), folder.say)
     if rows.empty:
-        raise InputError(f"{folder.data}: holds no rows{' in that period' * bool(start or end)}.")
-    found, name = check_sensors(rows, beside(rows, folder.data)), folder.profile.ship.name
-    return Findings(found, lambda: sensor_document(found, name))
+        raise InputError(f"{folder.data}: its log has no rows in that period. Widen --from and --to.")
+    figures = check_sensors(rows, beside(rows, folder.data))
+    return Findings(figures, lambda: sensor_document(figures, folder.profile.ship.name))
