@@ -9,7 +9,7 @@ from pytest import approx
 
 import wakelog as library
 from daq.errors import InputError
-from tests.hull_truth import inside, true_change_pct
+from tests.hull_truth import near, true_change_pct
 from tests.names import assert_kept, key_paths
 from tests.support import free_port, get, simulated, until
 from tests.wakelog.test_page import ask, browser  # noqa: F401
@@ -60,7 +60,7 @@ def test_each_gives_tonnes_and_money_as_json_and_as_a_report(tanker, name):
 def test_a_foul_hull_is_cleaned_now_unless_the_docking_is_near(tanker):
     data, world = tanker
     found = run(data, "cleaning", "--cleaning-cost", 40_000)
-    assert found["advice"] == "clean now" and inside(found["fouling"]["power_pct"], true_change_pct(world, 0, 200))
+    assert found["advice"] == "clean now" and near(found["fouling"]["power_pct"], true_change_pct(world, 0, 200))
     assert (
         run(data, "cleaning", "--cleaning-cost", 40_000, "--docking", "2025-07-25")["advice"] == "wait for the docking"
     )

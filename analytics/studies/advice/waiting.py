@@ -15,14 +15,14 @@ _LEAST_WAIT_H = 2.0
 _OFF_THE_PORT_NM = 60.0  # a stop further from the berth is no wait for it
 _FINE_ROW_S, _LONGEST_ROW_S = 1800, 2 * 3600
 _SWING_DEG, _CARGO_DRAFT_M = 10.0, 0.3  # a ship that swings while she loads lies at a buoy, and is not waiting
+_STILL_KN = 0.15  # a row with more holds some of the manoeuvre, and its heading too
 _LEAST_KNOWN = 0.7  # of the passage's hours; the rest is taken to be like them
 
 
 def _swinging(rows: pd.DataFrame) -> bool:
-    """Whether a stop was at anchor. Its first and last rows may hold some of the manoeuvre."""
-    heading_deg, draft_m = (
-        pd.Series(values[1:-1]).dropna() for values in (column(rows, "heading_deg"), mean_draft_m(rows))
-    )
+    """Whether a stop was at anchor."""
+    still = over_ground_kn(rows) < _STILL_KN
+    heading_deg, draft_m = (pd.Series(v[still]).dropna() for v in (column(rows, "heading_deg"), mean_draft_m(rows)))
     if len(heading_deg) < 2 or draft_m.max() - draft_m.min() > _CARGO_DRAFT_M:
         return False
     return bool(np.ptp((heading_deg - heading_deg.iloc[0] + 180) % 360) > _SWING_DEG)

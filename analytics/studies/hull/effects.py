@@ -104,7 +104,9 @@ def unrecorded_step(condition: Condition) -> dict[str, Any] | None:
     if not steps:
         return None
     fall, day = min(steps)
-    usual = 1.4826 * np.median([abs(change) for change, _ in steps])
+    # The changes around the fall hold a part of it, and are no measure of what is usual.
+    apart = [change for change, at in steps if abs(at - day) > _STEP_DAYS]
+    usual = 1.4826 * np.median(np.abs(apart if len(apart) >= 3 * _STEP_DAYS else [change for change, _ in steps]))
     if -fall < max(_LEAST_STEP, 4 * usual):
         return None
     return {"time_utc": iso(day * DAY_S), "power_pct": 100 * float(np.expm1(fall))}

@@ -13,7 +13,7 @@ from analytics.studies.hull.trim import best_trims
 from daq.log.format import parse_iso
 from simulator.history import rows_of
 from tests.advice_truth import with_hindcast
-from tests.hull_truth import entry, half_width, inside, logged, prepared, sailed, true_change_pct
+from tests.hull_truth import entry, half_width, inside, logged, near, prepared, sailed, true_change_pct
 from tests.support import START_S
 from wakelog.documents.hull import hull_document
 
@@ -49,11 +49,6 @@ def ship_with_hindcast(world):
 @pytest.fixture(scope="module")
 def figures(ship, sister_rows):
     return study(ship, prepared(sister_rows, [entry("docking", 200)]))
-
-
-def near(interval, truth):
-    """One seed in twenty misses its interval, so a single one is given half as much again."""
-    return abs(interval["value"] - truth) < 1.5 * half_width(interval)
 
 
 def test_a_docking_with_a_device(world, figures):
@@ -93,8 +88,8 @@ def test_the_planted_trim_is_found(figures):
     assert [cell["loading"] for cell in cells] == ["ballast", "laden"]
     ballast, laden = cells
     assert laden["best_trim_m"]["value"] == approx(0.3 + 0.25 * (17.15 - 15.55) - 0.5, abs=0.3)
-    # This seed sailed no ballast voyage more than 1 m beyond the best trim, where the cost is 2 % and a day's unmeasured
-    # swell is 5 %. To ask for an optimum was wrong, as the data shows only a direction. The next test asks for it.
+    # This seed sailed no ballast voyage more than 1 m beyond the best trim, where the cost is 2 % and the days scatter
+    # by 5 %. To ask for an optimum was wrong, as such data shows only a direction. The next test asks for it.
     assert ballast["finding"] in ("optimum", "better by the head")
 
 
@@ -102,7 +97,7 @@ def test_with_a_hindcast_the_planted_trim_is_found_at_both_drafts(ship_with_hind
     cells = best_trims(ship_with_hindcast.record, ship_with_hindcast.condition)
     ballast, laden = (cell["best_trim_m"] for cell in cells if cell["speeds"] == "all")
     assert inside(ballast, 0.3 + 0.25 * (17.15 - 6.9) - 0.5)
-    assert laden["value"] == approx(0.3 + 0.25 * (17.15 - 15.55) - 0.5, abs=0.3)
+    assert inside(laden, 0.3 + 0.25 * (17.15 - 15.55) - 0.5)
 
 
 def test_the_report_has_its_plots_and_keeps_notes_as_text(figures, ship):
@@ -143,8 +138,8 @@ def test_a_drifting_log_is_not_fouling(sister_world, sister_rows):
     found = study(prepared(rows))
     assert found["speed_log"]["drifts"]
     assert sum(change["reading_pct"]["value"] for change in found["speed_log"]["changes"]) == approx(-6, abs=1.5)
-    # Uncorrected it would be 30 %, and the truth is 6.5 %. A bound of 20 was wrong while the currents are unknown: by GPS
-    # the interval is 7 to 11 points to each side, about a value that moves as much. With them known, it holds.
+    # Uncorrected it would be 30 %, and the truth is 6.5 %. A bound of 20 was wrong while the currents are unknown: six
+    # seeds put the upper end anywhere from 8 to 21. With the currents known, it holds.
     assert found["fouling"]["power_pct"]["upper"] < 25
     with_currents = fouling_of(prepared(with_hindcast(sister_world, rows)))["power_pct"]
     assert with_currents["upper"] < 20 and inside(with_currents, 6.5)
