@@ -63,7 +63,7 @@ def test_every_hour_is_listed_with_its_reason():
     found = judged(rows.drop(index=39), no_adverse_current=True)
     expected = [""] * 20 + [why for *_, why in spoilt.values()] + ["spell too short"] * 11
     assert [hour["left_out"] for hour in found["hours"]] == [*expected, "speed or fuel not logged", *[""] * 60]
-    assert "leave out the miles of 1 " in found["answer"][-1]
+    assert "leave out the miles of 1 " in " ".join(found["answer"])
 
 
 def test_a_fair_current_is_not_the_ships_and_an_unknown_one_leaves_doubt():

@@ -69,6 +69,14 @@ def test_a_foul_hull_is_cleaned_now_unless_the_docking_is_near(tanker):
     assert dear["best_date"]["value"] == run(data, "hull", "--cleaning-cost", 600_000)["fouling"]["best_cleaning_date"]
 
 
+def test_a_part_of_a_passage_is_judged_by_its_own_hours(tanker):
+    hours = run(tanker[0], "warranty", *TERMS, "--voyage", 2)["hours"]
+    part = run(
+        tanker[0], "warranty", *TERMS, "--voyage", 2, "--from", hours[10]["time_utc"], "--to", hours[30]["time_utc"]
+    )
+    assert (part["passage_h"], part["distance_nm"]) == (20, approx(sum(hour["sog_kn"] for hour in hours[10:30])))
+
+
 def test_a_short_log_says_what_it_lacks(tmp_path):
     simulated(tmp_path, "ferry", 3, period_s=3600)
     (tmp_path / "profile.toml").unlink()
@@ -88,6 +96,7 @@ def test_a_short_log_says_what_it_lacks(tmp_path):
         ("passage", [*PASSAGE, "--arrival", "2025-07-01"], "--arrival must be later"),
         ("passage", [*PASSAGE, "--loading", "balast"], "Did you mean 'ballast'"),
         ("warranty", [*TERMS, "--about-kn", 17], "--about-kn must be from 0 to 8.5"),
+        ("warranty", [*TERMS, "--to", "2025-01-05"], "was not at sea between"),
         ("warranty", [*TERMS, "--voyage", 999], "there is no voyage 999"),
     ],
 )

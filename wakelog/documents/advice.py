@@ -10,7 +10,7 @@ from analytics.fuel.figures import Figures
 from analytics.stats.persistent import Interval
 from analytics.studies.advice.wording import told, told_money
 from analytics.studies.hull.study import Ship
-from wakelog.documents.document import BAND, BLUE, GREY, INK, Blocks, Document, Plot, Section, Table, fixed
+from wakelog.documents.document import BAND, BLUE, GREY, INK, Blocks, Document, Plot, Section, Table, fixed, shown
 from wakelog.documents.hull import trim_blocks
 from wakelog.documents.hull_plots import condition_plot
 from wakelog.documents.labels import route
@@ -218,7 +218,8 @@ def warranty_document(figures: Figures, voyage: Figures, ship: str) -> Document:
     sections: dict[str, Blocks] = {"The terms": [_terms(figures["terms"])]}
     if figures["good_h"]:
         lines = {
-            "Distance of the sea passage, nm": f"{figures['distance_nm']:,.1f}",
+            "From and to": f"{shown(figures['from_utc'])} to {shown(figures['to_utc'])}",
+            "Distance, nm": f"{figures['distance_nm']:,.1f}",
             "Good-weather speed over the ground, kn": f"{figures['sog_kn']:.2f}",
             "Current with her, kn": None if figures["current_kn"] is None else f"{figures['current_kn']:+.2f}",
             "Performance speed, kn": _ranged(figures["speed_kn"], 2),

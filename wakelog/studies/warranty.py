@@ -6,9 +6,13 @@ from typing import Annotated
 import typer
 
 from daq.errors import InputError
-from daq.log.format import parse_iso
+from daq.log.format import iso, parse_iso
+from wakelog.commands.context import From, To
+from wakelog.typed import period_s
 from wakelog.commands.decide import (
     FUEL_PRICE,
+    Question("from", "Only from, UTC", "datetime-local"),
+    Question("to", "Only to, UTC", "datetime-local"),
     Price,
     Question,
     amounts,
@@ -58,6 +62,8 @@ def study(
     ] = False,
     hire: Annotated[float | None, typer.Option(metavar="MONEY", help="For a day, to price the time lost.")] = None,
     fuel_price: Price = None,
+    start: From = None,
+    end: To = None,
 ) -> Findings:
     """A voyage against its charter party's warranty, by the good-weather method."""
     from analytics.history.fill import beside
@@ -94,10 +100,10 @@ def study(
         found = queries.voyage(store, None if voyage is None else str(voyage))
         if not found["full_away_utc"]:
             raise InputError(f"voyage {found['number']} has no sea passage. Choose another with --voyage.")
-        end_utc = found["end_of_passage_utc"] or found["arrival_utc"]
-        rows = queries.rows(
-            folder.data, store, parse_iso(found["full_away_utc"]), parse_iso(end_utc) if end_utc else inf
-        )
+        end_utc, (from_s, to_s) = found["end_of_passage_utc"] or found["arrival_utc"], period_s(start, end)
+        from_s, to_s = max(from_s, parse_iso(found["full_away_utc"])), min(to_s, parse_iso(end_utc) if end_utc else inf)
+        if from_s >= to_s or (rows := queries.rows(folder.data, store, from_s, to_s)).empty:
+            raise InputError(f"voyage {found['number']} was not at sea between --from and --to. Choose it with --voyage.")
     fuel = folder.profile.fuel.model_copy(update={"price_per_t": fuel_price or folder.profile.fuel.price_per_t})
     figures = against_warranty(rows, beside(rows, folder.data) if hindcast_only else rows, found, terms, fuel)
     name = folder.profile.ship.name

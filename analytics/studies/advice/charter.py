@@ -1,7 +1,7 @@
 """A voyage against its charter party's warranty, by the good-weather method.
 
 The ship's speed and consumption in good weather are taken to be what she could do, and are applied to the whole
-passage: the method of The Didymi (1987) and The Gas Enterprise (1993).
+passage: the method of The Didymi (1988) and The Gas Enterprise (1993).
 """
 
 from dataclasses import asdict, dataclass
@@ -15,7 +15,7 @@ from analytics.ship.particulars import Fuel
 from analytics.stats.persistent import Estimate, Interval
 from analytics.studies.advice.wording import NO_PRICE, priced, times, told, told_money, worth
 from analytics.studies.weather.shares import forces
-from daq.log.format import iso, parse_iso
+from daq.log.format import iso
 
 _LEAST_COVER = 0.9  # of an hour
 _METER_SD = 0.005  # a flow meter is taken to be within 1 %
@@ -127,7 +127,7 @@ def _performance(hours: pd.DataFrame, good: pd.DataFrame, terms: Terms, by_curre
 
 def against_warranty(rows: pd.DataFrame, weather: pd.DataFrame, voyage: Figures, terms: Terms, fuel: Fuel) -> Figures:
     """``rows`` are those of the voyage's sea passage, with ``activity``; ``weather`` has a row for each."""
-    from_s, to_s = parse_iso(voyage["full_away_utc"]), int((rows["start_s"] + rows["duration_s"]).max())
+    from_s, to_s = int(rows["start_s"].iloc[0]), int((rows["start_s"] + rows["duration_s"]).max())
     hours = _hours(rows, weather, from_s, to_s)
     by_current = terms.current_factor and hours["current_kn"].notna().mean() >= 0.5
     hours["left_out"] = _left_out(hours, terms, by_current)
@@ -156,6 +156,8 @@ def against_warranty(rows: pd.DataFrame, weather: pd.DataFrame, voyage: Figures,
     answer = _answer(figures, terms)
     if (unlogged_h := hours["hours"][hours["sog_kn"].isna()].sum()) >= 1 and len(good):
         answer.append(f"These totals leave out the miles of {unlogged_h:.0f} hours in which no speed was logged.")
+    if figures["speed"] == "not met":
+        answer.append("If she was ordered to go slower for a part of it, leave that part out.")
     if not voyage["arrival_utc"]:
         answer.append("The voyage has not ended, so this is its standing so far.")
     return {"answer": answer} | figures
