@@ -6,19 +6,17 @@ from typing import Annotated
 import typer
 
 from daq.errors import InputError
-from daq.log.format import iso, parse_iso
+from daq.log.format import parse_iso
 from wakelog.commands.context import From, To
-from wakelog.typed import period_s
 from wakelog.commands.decide import (
     FUEL_PRICE,
-    Question("from", "Only from, UTC", "datetime-local"),
-    Question("to", "Only to, UTC", "datetime-local"),
     Price,
     Question,
     amounts,
 )
 from wakelog.folder import Folder
 from wakelog.studies import Findings
+from wakelog.typed import period_s
 
 FORM = (
     Question("speed", "Warranted speed, kn", required=True),
@@ -32,6 +30,8 @@ FORM = (
     Question("least-hours", "Shortest spell, h", hint="12"),
     Question("hire", "Hire for a day"),
     FUEL_PRICE,
+    Question("from", "Only from, UTC", "datetime-local"),
+    Question("to", "Only to, UTC", "datetime-local"),
     Question("ignore-sea", "No limit on sea or swell", "checkbox"),
     Question("no-adverse-current", "No adverse current", "checkbox"),
     Question("no-current-factor", "No correction for current", "checkbox"),
@@ -103,7 +103,9 @@ def study(
         end_utc, (from_s, to_s) = found["end_of_passage_utc"] or found["arrival_utc"], period_s(start, end)
         from_s, to_s = max(from_s, parse_iso(found["full_away_utc"])), min(to_s, parse_iso(end_utc) if end_utc else inf)
         if from_s >= to_s or (rows := queries.rows(folder.data, store, from_s, to_s)).empty:
-            raise InputError(f"voyage {found['number']} was not at sea between --from and --to. Choose it with --voyage.")
+            raise InputError(
+                f"voyage {found['number']} was not at sea between --from and --to. Choose it with --voyage."
+            )
     fuel = folder.profile.fuel.model_copy(update={"price_per_t": fuel_price or folder.profile.fuel.price_per_t})
     figures = against_warranty(rows, beside(rows, folder.data) if hindcast_only else rows, found, terms, fuel)
     name = folder.profile.ship.name
