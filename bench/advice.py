@@ -26,7 +26,7 @@ from tests.support import profile_of
 
 NAMES = os.environ.get("WAKELOG_SHIPS", ",".join(HELD_OUT)).split(",")
 SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "901,905").split(",")))
-KNOWN_DAYS, DAYS, FOULING_DAYS = 200, 290, 540
+KNOWN_DAYS, DAYS = 200, 290
 PRICE = 520  # the simulated profiles'
 
 
@@ -109,39 +109,51 @@ def consumption():
     report("waits at anchor: told; right within 2 h; real", "; ".join(map(str, waits)))
 
 
-def cleaning():
-    """The advice is asked for each month, and followed. The best is the cycle of the least true cost for a day.
+def _followed(name, seed, size, found):
+    """The advice is asked for each month, and followed. Returns its cost over that of the best cycle.
 
     That cost is the cleanings and the fuel lost to fouling, and none of the fuel that a clean ship would burn.
     """
-    excess, found, day = [], defaultdict(list), np.arange(FOULING_DAYS) + 1
-    for name, seed in product(NAMES, SEEDS):
-        world = sailed(FOULING_DAYS, seed, [f"fouling size={(0.04, 0.08)[seed // 2 % 2]}"], name)
-        rows, knots = _rows(world), (0, FOULING_DAYS / 2, FOULING_DAYS)
-        burnt_t = world.truth["me_fuel_kg"].reshape(-1, 1440).mean(axis=1) * 0.024
-        more = np.interp(day, knots, [true_change_pct(world, 0, knot) / 100 for knot in knots])
-        lost = PRICE * np.mean(burnt_t / (1 + more)) * more  # in the ship's mean trade, so that no luck decides
-        outlay = round(PRICE * 5 * burnt_t.mean())  # five days' fuel
-        per_day = (outlay + lost.cumsum()) / day
-        for today in range(30, FOULING_DAYS + 1, 30):
-            figures = cleaning_advice(prepared(_until(world, rows, today), (), name, cleaning_cost=outlay), None)
-            dates = {key: (parse_iso(at) - world.start_s) // 86400 for key, at in (figures["best_date"] or {}).items()}
-            if dates:
-                lately = slice(max(0, today - 90) * 1440, today * 1440)
-                t_day = world.truth["me_fuel_kg"][lately][world.truth["phase"][lately] == 2].mean() * 0.024
-                true_t_day = t_day * (1 - 1 / (1 + more[today - 1]))
-                found["fouling's tonnes a day"].append((figures["fouling"]["fuel_t_day"], true_t_day))
-                found["days to pay back"].append((figures["payback_days"], outlay / lost[today - 1]))
-                seen = (parse_iso(figures["fouling"]["as_of_utc"]) - world.start_s) // 86400
-                found["the best day"].append((dates, max(per_day.argmin() + 1, seen)))
-            if dates and dates["value"] < today + 30:
-                break
-        followed = int(np.clip(dates.get("value", FOULING_DAYS), today, FOULING_DAYS))
-        excess.append(per_day[followed - 1] / per_day.min() - 1)
+    days = 360 if size else 540
+    world, day, knots = sailed(days, seed, [f"fouling size={size}"], name), np.arange(days) + 1, (0, days / 2, days)
+    rows, burnt_t = _rows(world), world.truth["me_fuel_kg"].reshape(-1, 1440).mean(axis=1) * 0.024
+    more = np.interp(day, knots, [true_change_pct(world, 0, knot) / 100 for knot in knots])
+    lost = PRICE * np.mean(burnt_t / (1 + more)) * more  # in the ship's mean trade, so that no luck decides
+    outlay = round(PRICE * 5 * burnt_t.mean())  # five days' fuel
+    per_day, due = (outlay + lost.cumsum()) / day, np.inf
+
+    def day_of(date):
+        return (parse_iso(date) - world.start_s) // 86400 if date else np.inf
+
+    for today in range(30, days + 1, 30):
+        figures = cleaning_advice(prepared(_until(world, rows, today), (), name, cleaning_cost=outlay), None)
+        dates = {key: day_of(date) for key, date in (figures["best_date"] or {}).items()}
+        if dates and size:
+            fouling, lately = figures["fouling"], slice(max(0, today - 90) * 1440, today * 1440)
+            t_day = world.truth["me_fuel_kg"][lately][world.truth["phase"][lately] == 2].mean() * 0.024
+            payback = {key: value or np.inf for key, value in figures["payback_days"].items()}
+            found["fouling's tonnes a day"].append((fouling["fuel_t_day"], t_day * (1 - 1 / (1 + more[today - 1]))))
+            found["days to pay back"].append((payback, outlay / lost[today - 1]))
+            found["the best day"].append((dates, max(per_day.argmin() + 1, day_of(fouling["as_of_utc"]))))
+        if (due := dates.get("value", np.inf)) < today + 30:
+            break
+    print(
+        f"{name}, seed {seed}, fouling {size}: best on day {per_day.argmin() + 1}, advised {max(due, today)}",
+        flush=True,
+    )
+    # A hull that is never cleaned within the run goes on to foul for as long again.
+    cost = per_day[int(max(due, today)) - 1] if due <= days else (outlay + 4 * lost.sum()) / (2 * days)
+    return cost / per_day.min() - 1
+
+
+def cleaning():
+    found, later = defaultdict(list), [seed + len(SEEDS) for seed in SEEDS]
+    fouling = [_followed(name, seed, (0.04, 0.08)[seed // 2 % 2], found) for name, seed in product(NAMES, later)]
     _tell(found)
-    within = f"{np.mean(excess):.1%}; {np.max(excess):.1%}; {np.sum(np.array(excess) <= 0.05)} of {len(excess)}"
-    what = "following the cleaning advice, over the best: mean; worst; within 5 %"
-    report(what, within, "<= 5 %", np.mean(excess) <= 0.05)
+    hardly = [_followed(name, later[1], 0, found) for name in NAMES]
+    for what, excess in (("following the cleaning advice", fouling), ("  on hulls that hardly foul", hardly)):
+        within = f"{np.mean(excess):.1%}; {np.max(excess):.1%}; {np.sum(np.array(excess) <= 0.05)} of {len(excess)}"
+        report(f"{what}, over the best: mean; worst; within 5 %", within, "<= 5 %", np.mean(excess) <= 0.05)
 
 
 def trim():

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from analytics.ship.particulars import Fuel
+from analytics.studies.advice import cleaning
 from analytics.studies.advice.charter import Terms, against_warranty
 from analytics.studies.advice.cleaning import Fouling, cleaning_advice
 from analytics.studies.advice.passage_plan import Plan, plan_passage
@@ -144,6 +145,23 @@ def test_a_plan_holds_the_passage_as_it_was_sailed(world, logged, model):
     assert later[-1]["saving_t"]["value"] == approx(asked["fuel_t"]["value"] - later[-1]["fuel_t"]["value"])
     hurried = plan_passage(model, Plan(nm, START_S, START_S + 3600 * nm / 22), logged[0], [])
     assert hurried["arrivals"] == [] and "not enough data outside" in hurried["answer"][0]
+
+
+def test_a_fouling_that_is_likely_but_not_proven_gets_a_date_with_no_end(monkeypatch, logged):
+    ship = prepared(logged[0][:1200], (), "product-tanker", cleaning_cost=10_000)
+    seen = {"verdict": "no fouling shown", "since_utc": "2025-01-01", "as_of_utc": "2025-04-11", "by_gps_pct": None}
+
+    def advised(value):
+        pct = {"value": value, "lower": value - 5, "upper": value + 5}
+        money = {"power_pct": pct, "fuel_t_day": pct, "cost_per_day": {key: 100 * v for key, v in pct.items()}}
+        monkeypatch.setattr(cleaning, "fouling_of", lambda _: seen | money | {"sailing_share": 1})
+        return cleaning_advice(ship, None)
+
+    assert (advised(3)["advice"], advised(3)["best_date"]) == ("wait", None)
+    likely = advised(4)
+    assert (likely["advice"], likely["best_date"]["upper"]) == ("clean now", None)
+    assert likely["payback_days"] == {"value": 25, "lower": approx(100 / 9), "upper": None}
+    assert "not proven" in likely["answer"][0]
 
 
 def test_no_date_for_a_cleaning_without_the_wind_and_no_trim_that_does_nothing(world, logged):

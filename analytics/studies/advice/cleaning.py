@@ -15,6 +15,8 @@ from daq.errors import InputError
 from daq.log.format import iso, parse_iso
 
 _FURTHEST_DAYS = 1826  # no ship goes longer between two dockings
+_LIKELY = 1.28 / 1.96  # of the interval's half-width, for nine chances in ten that there is fouling
+_NEXT_TO_NOTHING = 1e-6  # for a day, where the interval holds no fouling at all
 _DELAYS_DAYS = (0, 30, 90, 180, 365)
 _OF_FOULING = ("verdict", "since_utc", "as_of_utc", "power_pct", "fuel_t_day", "cost_per_day", "sailing_share")
 
@@ -58,7 +60,7 @@ def cleaning_advice(ship: Ship, docking_s: float | None) -> Figures:
     need = ship.condition.basis if ship.condition else "power"
     step = step_sentences(ship.condition and unrecorded_step(ship.condition), need)
 
-    if found["verdict"] != "fouled":
+    if not _likely(found):
         answer = fouling_sentences({"fouling": found}, need)
         if found["verdict"] == "no fouling shown":
             figures["advice"] = "wait"
@@ -85,6 +87,15 @@ def cleaning_advice(ship: Ship, docking_s: float | None) -> Figures:
     return {"answer": step + answer + drift_sentences(ship.log.figures)} | figures
 
 
+def _likely(found: Figures) -> bool:
+    """Whether the hull is likely enough to be foul to name a date. To wait for proof is to clean too late."""
+    if found["verdict"] not in ("no fouling shown", "too uncertain"):
+        return bool(found["verdict"] == "fouled")
+    pct, by_gps = found["power_pct"], found["by_gps_pct"]
+    confirmed = not by_gps or by_gps["value"] >= pct["value"] / 3
+    return bool(confirmed and pct["value"] > _LIKELY * (pct["value"] - pct["lower"]))
+
+
 def _lacking(ship: Ship, found: Figures) -> list[str]:
     """What stands between a hull that needs more power, and a date."""
     steady = ship.record.points[ship.record.points["steady"]]
@@ -105,7 +116,7 @@ def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
     if docking_s is not None and not 0 < docking_s - now_s <= _FURTHEST_DAYS * DAY_S:
         raise InputError(f"--docking must lie within five years after {iso(now_s)[:10]}, when the hull was last seen.")
     age_days, docking_days = (now_s - parse_iso(found["since_utc"])) / DAY_S, docking_s and (docking_s - now_s) / DAY_S
-    costs = [share * found["cost_per_day"][key] for key in ("value", "lower", "upper")]
+    costs = [max(share * found["cost_per_day"][key], _NEXT_TO_NOTHING) for key in ("value", "lower", "upper")]
     cases = [Fouling(cost, age_days, outlay, docking_days) for cost in costs]
     delays = [case.best_delay_days() for case in cases]
     best, last_day = delays[0], int(np.ceil(docking_days or _FURTHEST_DAYS))
@@ -117,30 +128,35 @@ def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
         named = {"date": iso(now_s + days * DAY_S)[:10], "delay_days": days, "at_docking": days == last_day}
         return named | {"fuel_lost_t": lost_t, "dearer": dearer}
 
+    never: Figures = {"upper": None} if found["cost_per_day"]["lower"] <= 0 else {}
     shown = {best, *(days for days in _DELAYS_DAYS if days < last_day), *[last_day] * bool(docking_days)}
     return {
         "advice": "clean now" if not best else "clean later" if best < last_day else "wait for the docking",
-        "best_date": {key: iso(now_s + days * DAY_S)[:10] for key, days in spanning(*delays).items()},
-        "payback_days": spanning(*(outlay / cost for cost in costs)),
+        "best_date": {key: iso(now_s + days * DAY_S)[:10] for key, days in spanning(*delays).items()} | never,
+        "payback_days": spanning(*(outlay / cost for cost in costs)) | never,
         "choices": [choice(days) for days in sorted(shown)],
     }
 
 
 def _answer(figures: Figures) -> list[str]:
     found, best, currency = figures["fouling"], figures["best_date"], figures["currency"]
-    doubt = best["lower"] != best["upper"]
+    payback, proven = figures["payback_days"], best["upper"] is not None
     first = {
-        "clean now": "Clean the hull now" + f", or by {best['upper']} if it is as little fouled as it may be" * doubt,
-        "clean later": f"Clean the hull around {best['value']}" + f" ({best['lower']} to {best['upper']})" * doubt,
-        "wait for the docking": "No cleaning pays before the docking"
-        + f", unless the hull is as fouled as it may be: then clean it around {best['lower']}" * doubt,
-    }
+        "clean now": "Clean the hull now",
+        "clean later": f"Clean the hull around {best['value']}",
+        "wait for the docking": "No cleaning is likely to pay before the docking",
+    }[figures["advice"]]
+    if not proven:
+        doubt = " The fouling is likely but not proven, so have the hull inspected first."
+    else:
+        doubt = f" The best date may be from {best['lower']} to {best['upper']}." * (best["lower"] != best["upper"])
+    days = told(payback, "days", 0) if proven else f"{payback['value']:,.0f} days ({payback['lower']:,.0f} to never)"
     answer = [
-        f"{first[figures['advice']]}.",
+        f"{first}.{doubt}",
         f"Since {found['since_utc'][:10]}, fouling has come to cost "
         f"{worth(found['fuel_t_day'], found['cost_per_day'], currency)} for each day under way.",
         f"A cleaning on {found['as_of_utc'][:10]} for {figures['cleaning_cost']:,.0f} {currency} pays for itself in "
-        f"{told(figures['payback_days'], 'days', 0)}.",
+        f"{days}.",
     ]
     instead_days = 90 if figures["advice"] == "clean now" else 0
     for other in (one for one in figures["choices"] if one["delay_days"] == instead_days):
