@@ -15,18 +15,21 @@ import pandas as pd
 from analytics.physics.added_resistance import OF_HEAD_WAVES, Underway, from_ahead
 from analytics.physics.resistance import developed_sea_m
 from analytics.physics.surrogates import shallow_water
+from analytics.ship.entries import Entry
 from analytics.stats.arrays import robust_sd
 from analytics.stats.persistent import Estimate, Fit, Interval, fit
-from analytics.studies.advice.sailing import Sailing
-from analytics.studies.hull.record import by_day
+from analytics.studies.advice.sailing import Sailing, sailing_of
+from analytics.studies.hull.record import Record, by_day
 from analytics.studies.hull.trend import Trend
 from daq.units import KNOT_MS
 
 LEAST_DAYS, LEAST_LOADING_DAYS = 20, 8
 STRONGEST_WIND_MS = 17.2  # force 8: in a gale the master steers for safety, and no formula holds
+_MODERATE_MS = 10.8  # up to force 5, in which no master eases down
 _LOAD_EXPONENT = 1.3  # fuel rises faster than resistance, as a propeller that is loaded more works less well
 _GENERATOR_T_DAY_KW = 0.2 * 24 / 1000
 _UNSEEN_SD = 0.01  # the flow meter's calibration and the model's shape, which no residual shows
+_WEATHER_SD = 0.1  # of what the weather adds: the formulas have not quite the shape of any one hull
 _EXPONENT_SD = 0.12  # without rpm to tell the master's changes of speed from the sea's
 _BEYOND = 0.05  # how far outside the speeds that were sailed a figure is still given
 _WILD_SDS, _STEPS = 5.0, 4
@@ -35,7 +38,7 @@ _SAMPLE = 3000  # rows, which are enough for a mean over the weather
 # Priors: the mean and the standard deviation.
 _CALM = {
     "speed": (3.0, 0.5),
-    "speed squared": (0.5, 1.0),
+    "speed squared": (0.5, 0.7),
     "speed, laden": (0.0, 0.3),
     "draft": (0.45, 0.3),
     "laden": (0.0, 0.15),
@@ -52,11 +55,11 @@ _ADDED = {
     "swell, astern": (OF_HEAD_WAVES, 0.4),
     "sea by the wind, ahead": (0.7, 0.8),  # seldom has a sea the time and the fetch to develop fully
     "sea by the wind, astern": (0.7 * OF_HEAD_WAVES, 0.4),
+    "seas, laden": (0.0, 0.3),  # how waves count at one draft against another is the least sure part of the formula
     "swell not known": (0.5, 0.15),  # in m² of head waves. Only its difference from a known swell can be learnt
     "wind not known": (1.0, 0.5),
 }
 _GENERATOR = (1.0, 0.2)
-_BY_SPEED = ("speed", "speed squared", "speed, laden")
 
 
 class Rate(NamedTuple):
@@ -96,6 +99,7 @@ class Consumption:
         for height_m, name in ((seen["wave"], "wave"), (seen["swell"], "swell"), (by_wind_m, "wind")):
             share, ahead = hull.head_waves(height_m), from_ahead(seen[f"{name}_deg"])
             terms += [share * ahead, share * (1 - ahead)]
+        terms.append(np.nansum(terms[2::2], axis=0) * (seen["loading"] - 0.5))
         terms += [hull.head_waves(np.isnan(seen[name]).astype(float)) for name in ("swell", "wind")]
         return np.nan_to_num(np.column_stack(terms))
 
@@ -119,7 +123,9 @@ class Consumption:
     def variance(self, gradient: np.ndarray) -> float:
         assert self.fitted
         by_exponent = 0 if self.sailing.fixed_pitch else _EXPONENT_SD * gradient[self.place("speed")]
-        return self.fitted.estimate(gradient).variance + by_exponent**2
+        places = [self.place(term) for term in _ADDED]
+        by_weather = _WEATHER_SD * gradient[places] @ self.coefficients[places]
+        return self.fitted.estimate(gradient).variance + by_exponent**2 + by_weather**2
 
     def interval(self, rate: Rate, further_variance: float = 0.0) -> Interval:
         """Of the rate, in tonnes a day of the fuel last in use."""
@@ -155,7 +161,8 @@ class Consumption:
 
     def speeds_kn(self, loading: int) -> tuple[float, float]:
         """The range that figures are given for. Heavy weather's speeds were not chosen, and do not count."""
-        rows = self.rows[(self.rows["loading"] == loading) & ~(self.rows["wind"] > 10.8)]
+        rows = self.rows[self.rows["loading"] == loading]
+        rows = rows[_moderate(rows)] if _moderate(rows).any() else rows
         low, high = rows["speed_kn"].quantile([0.03, 0.97])
         return low * (1 - _BEYOND), high * (1 + _BEYOND)
 
@@ -183,21 +190,40 @@ def _ordinary(rows: pd.DataFrame, residuals: np.ndarray) -> np.ndarray:
     return abs(off) <= max(0.15, _WILD_SDS * robust_sd(off))
 
 
-def _by_rpm(model: Consumption, slopes: np.ndarray, days: pd.DataFrame) -> np.ndarray:
+def _moderate(rows: pd.DataFrame) -> pd.Series:
+    return ~(np.fmax(rows["wind"], rows["recent_wind"]) > _MODERATE_MS)
+
+
+def _ordered_kn(rows: pd.DataFrame) -> pd.Series:
+    """The speed that the rpm alone would give. In heavy weather the master eases down, so the last order counts."""
+    moderate = rows[["log_rpm", "speed_kn"]].where(_moderate(rows)).groupby(rows["loading"])
+    usual = moderate.transform("median").fillna({"speed_kn": rows["speed_kn"].median()})
+    return usual["speed_kn"] * np.exp((moderate.ffill()["log_rpm"] - usual["log_rpm"]).fillna(0))
+
+
+def _daily(rows: pd.DataFrame, columns: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    names = [f"column {at}" for at in range(columns.shape[1])]
+    days = by_day(pd.concat([rows, pd.DataFrame(columns, rows.index, names)], axis=1), names)
+    return days, days[names].to_numpy()
+
+
+def _by_rpm(model: Consumption, rows: pd.DataFrame, slopes: np.ndarray) -> np.ndarray:
     """Two-stage least squares. At one rpm a head sea lowers the speed and raises the fuel, which flattens a plain fit.
 
-    So only the part of the speed that follows the rpm, which is the master's choice, counts as a change of speed.
+    So only the part of the speed that follows the rpm, which is the master's choice, counts as a change of speed. The
+    weather's shares depend on the speed too, so the instruments are all the slopes, taken at the ordered speed.
     """
-    places = [model.place(term) for term in _BY_SPEED]
-    rpm = (days["log_rpm"] - days.groupby("loading")["log_rpm"].transform("median")).to_numpy()
-    instruments = np.column_stack([np.delete(slopes, places, axis=1), rpm, rpm**2, rpm * days["loading"]])
-    slopes = slopes.copy()
-    slopes[:, places] = instruments @ np.linalg.lstsq(instruments, slopes[:, places], rcond=1e-3)[0]
+    ordered = _daily(rows, model.predict(rows.assign(speed_kn=_ordered_kn(rows)))[1])[1]
+    instruments = ordered / np.maximum(np.linalg.norm(ordered, axis=0), 1e-12)  # or small ones would be cut
+    slopes = instruments @ np.linalg.lstsq(instruments, slopes, rcond=1e-4)[0]
+    # A few stormy days would otherwise bend the curve, being far slower than any that the master chose.
+    slopes[:, model.place("speed squared")] = ordered[:, model.place("speed squared")]
     return slopes
 
 
-def fit_consumption(sailing: Sailing) -> Consumption | str:
-    """Or what is lacking."""
+def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) -> Consumption | str:
+    """Or what is lacking. ``record`` is made of the logged rows."""
+    sailing = sailing_of(logged, record, entries)
     rows = sailing.rows[sailing.rows["steady"] & ~(sailing.rows["wind"] >= STRONGEST_WIND_MS)]
     needed = ["hfo_t_day", *["log_rpm"] * sailing.fixed_pitch, *["draft_m"] * bool(sailing.record.drafts_m)]
     rows = rows.dropna(subset=needed)
@@ -218,11 +244,9 @@ def fit_consumption(sailing: Sailing) -> Consumption | str:
         t_day, slopes = model.predict(model.rows)
         residuals = np.log(model.rows["hfo_t_day"].to_numpy() / t_day)
         kept = _ordinary(model.rows, residuals) if step else np.ones(len(t_day), bool)
-        names = [f"slope {at}" for at in range(len(prior))]
-        table = pd.concat([model.rows, pd.DataFrame(slopes, model.rows.index, names)], axis=1).assign(off=residuals)
-        days = by_day(table[kept], ["off", *names, *["log_rpm"] * sailing.fixed_pitch])
-        x = _by_rpm(model, days[names].to_numpy(), days) if sailing.fixed_pitch else days[names].to_numpy()
-        y = days["off"].to_numpy() + x @ (model.coefficients - prior)
+        days, means = _daily(model.rows[kept], np.column_stack([residuals, slopes])[kept])
+        x = _by_rpm(model, model.rows[kept], means[:, 1:]) if sailing.fixed_pitch else means[:, 1:]
+        y = means[:, 0] + x @ (model.coefficients - prior)
         model.fitted = fit(days["day"].to_numpy(), days["hours"].to_numpy(), x, y, priors)
         model.coefficients = prior + model.fitted.coefficients
     model.rows = model.rows.assign(off=residuals)[kept]
@@ -241,7 +265,7 @@ def notes(model: Consumption) -> list[str]:
     elif rows["wave"].notna().mean() < 0.5:
         found.append("No waves are known, so the sea is inferred from the wind. A hindcast would narrow the intervals.")
     for name in record.drafts_m.keys() - model.loadings.keys():
-        found.append(f"There are no figures for the ship in {name} condition: that needs {LEAST_LOADING_DAYS} days in it.")
+        found.append(f"There are no figures for the {name} ship: that needs {LEAST_LOADING_DAYS} days at that draft.")
     if rows["generator_kw"].max() > 0:
         found.append("The main engine's fuel includes the shaft generator's, as the ship has used it.")
     return found + record.notes
