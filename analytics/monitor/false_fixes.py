@@ -18,7 +18,7 @@ class FixWatch:
         self._false_s = saved["false_s"] if saved else 0.0
 
     def state(self) -> dict[str, Any] | None:
-        return self._notice and {"notice": asdict(self._notice), "false_s": self._false_s}
+        return {"notice": asdict(self._notice), "false_s": self._false_s} if self._notice else None
 
     def open_alerts(self) -> list[Alert]:
         return [self._notice] if self._notice else []

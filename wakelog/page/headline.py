@@ -117,6 +117,8 @@ def _uplink_trouble(state: dict[str, Any]) -> tuple[str, str] | None:
 
 def alert_title(alert: dict[str, Any]) -> str:
     cause, pct = alert["cause"].replace("_", " "), alert["deviation_pct"]
+    if alert["pattern"] == "false_fix":
+        return "The GPS may be spoofed"
     if alert["kind"] == "sensor" or pct is None or alert["pattern"] == "component":
         return f"Check the {'GPS' if cause == 'gps' else cause}"
     if alert["pattern"] == "weather":
