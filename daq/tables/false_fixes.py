@@ -9,7 +9,7 @@ from daq.tables.records import Records
 
 POSITION, MOTION = ["lat_deg", "lon_deg"], ["sog_kn", "cog_deg"]
 _FINE_S = 600.0  # in a longer record the ship herself may have stopped or got under way
-_REPORT_S = 3600.0  # the speed and miles of a longer record are not from the fix that it ends with
+_REPORT_S = 3600.0  # a longer record is a report, which an officer has written and not a receiver
 _HELD_S = 3600.0  # a table may repeat its last position for so long
 _AT_REST_KN = 0.3
 
@@ -29,7 +29,7 @@ def drop_false_fixes(records: Records, last: LastFix) -> None:
     placeholder = is_placeholder(lat_deg, lon_deg)
     located = ~np.isnan(lat_deg + lon_deg) & ~placeholder
     false = _speed_leapt(sog_kn, stw_kn) & ~placeholder & (spacing_s <= _FINE_S)
-    if (located & ~false).any():
+    if (located & ~false).any() and spacing_s <= _REPORT_S:
         before = Fix(*last["lat_deg"], last["lon_deg"][1]) if "lat_deg" in last else None
         false |= _out_of_reach(frame, located & ~false, spacing_s, before)
     if len(good := np.flatnonzero(located & ~false)):
@@ -38,14 +38,13 @@ def drop_false_fixes(records: Records, last: LastFix) -> None:
         return
     records.findings.mark(frame.index[placeholder].to_numpy(), "a placeholder for the position")
     records.findings.mark(frame.index[false].to_numpy(), "a fix that the last good one or the speed log rules out")
-    spoofed = false & (spacing_s <= _REPORT_S)
     # A column of positions that was never wired up says nothing against the speed beside it.
-    void = spoofed | (placeholder & (sog_kn == 0) & located.any() & (spacing_s <= _REPORT_S))
+    void = false | (placeholder & (sog_kn == 0) & located.any() & (spacing_s <= _REPORT_S))
     records.frame = frame.assign(
         **{name: frame[name].mask(false | placeholder) for name in POSITION},
         **{name: frame[name].mask(void) for name in MOTION if name in frame},
-        false_fix=spoofed,
-        way_kn=_way_kn(np.where(void, np.nan, sog_kn), stw_kn, spoofed),
+        false_fix=false,
+        way_kn=_way_kn(np.where(void, np.nan, sog_kn), stw_kn, false),
     )
 
 
