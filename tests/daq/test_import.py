@@ -195,7 +195,7 @@ def test_all_real_workbooks_in_one_command(tmp_path):
     assert total(rows, "me_fuel_kg") == approx(sum(RISES_KG.values()) + 10951 + 591663, rel=1e-5)
     assert sum(day["me_fuel_t"] or 0 for day in export(tmp_path, "days")) == approx(total(rows, "me_fuel_kg") / 1000)
     gaps = {row["time_utc"] for row in rows if "gap" in row["flags"] or "catchup" in row["flags"]}
-    assert not gaps & {line["time_utc"] for line in export(tmp_path, "limits") if line["link"] != "propulsion"}
+    assert not gaps & {line["time_utc"] for line in export(tmp_path, "limits") if line["unit"] != "kW"}
 
 
 def test_the_real_hours_with_half_the_fuel_raise_an_alert(tmp_path):
