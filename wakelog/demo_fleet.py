@@ -34,9 +34,9 @@ _EVERY_S = 6 * 3600
 # Each with its faults, whose days count from the start of its history.
 _FLEET = (
     (SHIPS["bulker"], ()),
-    (replace(SHIPS["bulker"], name="Simulated sister bulker", imo="9000120"), ("fouling day=50 size=0.25 days=100",)),
+    (replace(SHIPS["bulker"], name="Simulated sister bulker", imo="9000156"), ("fouling day=50 size=0.25 days=100",)),
     (SHIPS["coaster"], ("extra_fuel day=140 size=0.12",)),
-    (SHIPS["feeder"], ()),
+    (SHIPS["diesel-electric"], ("machine day=135 size=0.12 channel=ae_fuel_kg.dg2",)),
     (SHIPS["product-tanker"], ()),
 )
 
@@ -68,11 +68,14 @@ class _OtherShip:
 
 def run_fleet(folder: Path, broker: str, timebase: Timebase, stop: threading.Event) -> None:
     start_s = int(timebase.origin_s) // DAY_S * DAY_S - _HISTORY_DAYS * DAY_S
+    live_imo = load(folder.parent / "profile.toml", Profile).ship.imo
     uplink = f'\n[uplink]\nbroker = "{broker}"\nrows = true\n'
     sailing: list[tuple[_OtherShip, Sender]] = []
     for seed, (ship, faults) in enumerate(_FLEET, 1):
         if stop.is_set():
             return
+        if ship.imo == live_imo:
+            continue
         world = simulate(ship, start_s, _HISTORY_DAYS + _LIVE_DAYS, seed, list(map(parse_fault, faults)))
         other = _OtherShip(ship, rows_of(world, _ROW_S), folder, timebase, uplink)
         other.sail(first=True)

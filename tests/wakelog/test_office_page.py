@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from contextlib import closing, contextmanager
+from html import unescape
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -233,6 +234,30 @@ def test_the_sums_say_which_ships_they_lack(tmp_path, database):
     assert why["2"].endswith("Heading for CII D.") and why["5"].startswith("Silent since")
     assert why["3"] == "Fuel is 9 % high. Fuel is known for 40 % of the last day. 1 message is missing."
     assert text.count("not enough data") == 4 and "Ship 1" not in text
+
+
+def test_a_machines_alarm_leads_to_its_own_limits_and_its_own_meter(tmp_path):
+    ship, data, imo = tmp_path / "ship", tmp_path / "office", "9000144"
+    ship.mkdir()
+    simulated(ship, "twin-engine", 2, period_s=3600)
+    run("--data", ship, "send-file", tmp_path / "file")
+    shown = {
+        "engine.port": ("Fuel for the output of the port engine", "me_fuel_kg.port"),
+        "generator.dg1": ("Fuel for the output of generator dg1", "ae_fuel_kg.dg1"),
+        "plant": ("The generators' fuel for their load", "ae_fuel_kg"),
+        "hotel.anchor": ("The hotel load at anchor", "aux_power_kw"),
+        "boiler.port": ("The boiler's fuel in port", "boiler_fuel_kg"),
+        "sails.fore": ("Fuel for the speed", "me_fuel_kg"),  # from a ship that is newer than her office
+    }
+    with page_of(data) as (port, fleet, _):
+        office(data, "receive", imo, tmp_path / "file")
+        for seq, link in enumerate(shown, 1):
+            fleet.take([alert(imo, seq, iso(START_S + 86400), f"a{9 - seq}", link=link)], time.time())
+        paths = re.findall(r'href="([^"]*)">See the rows', unescape(ask(port, f"/ships/{imo}").text))
+        headings = [tuple(re.findall("<h2>(.*?)</h2>", unescape(ask(port, path).text))[:2]) for path in paths]
+        assert headings == list(shown.values())
+        assert ask(port, f"/api/v1/ships/{imo}/series?link=generator.dg1").status == 200
+        assert 'value="engine.stbd"' in ask(port, f"/ships/{imo}/rows").text  # which has had no alert
 
 
 def test_from_the_login_to_the_rows_behind_an_alarm_in_a_browser(tmp_path):

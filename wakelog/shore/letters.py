@@ -83,6 +83,8 @@ def digest(fleet: Fleet, groups: Groups, now_s: float, silent_after_h: float) ->
     for name, label, unit in (
         ("distance_nm", "Distance", "nm"),
         ("me_fuel_t", "Main engines", "t"),
+        ("ae_fuel_t", "Auxiliaries", "t"),
+        ("boiler_fuel_t", "Boilers", "t"),
         ("co2_t", "CO2", "t"),
         ("excess_t", "Over expected", "t"),
     ):

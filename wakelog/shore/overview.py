@@ -191,7 +191,8 @@ def period_totals(days: list[Record]) -> Record:
         weights = total(weight, name)
         return sum((day.get(name) or 0) * (day.get(weight) or 0) for day in days) / weights if weights else None
 
-    return {name: total(name) for name in ("sailing_h", "distance_nm", "me_fuel_t", "co2_t", "excess_t")} | {
+    summed = ("sailing_h", "distance_nm", "me_fuel_t", "ae_fuel_t", "boiler_fuel_t", "co2_t", "excess_t")
+    return {name: total(name) for name in summed} | {
         "days": len(days),
         "me_fuel_kg_nm": weighted("me_fuel_kg_nm", "distance_nm"),
         "sfoc_g_kwh": weighted("sfoc_g_kwh", "me_fuel_t"),

@@ -1,9 +1,10 @@
 """One ship's views. Her limits, reports and studies come from the code that runs on board, in a process of its own."""
 
 import atexit
+import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -41,6 +42,9 @@ _AT_ONCE = 3  # analyses and downloads; each is a process of some 200 MB
 _MOST_WAITING_STUDIES = 50
 _ANALYSIS_LIMIT_S = 1800
 _LAST_S = 253402214400  # the last day of the year 9999
+# The channel that each kind of link judges, where it is not the main engine's fuel.
+_JUDGED = {"propulsion": "shaft_power_kw", "hotel": "aux_power_kw", "boiler": "boiler_fuel_kg"}
+_JUDGED |= {"generator": "ae_fuel_kg", "plant": "ae_fuel_kg"}
 
 
 @dataclass
@@ -110,12 +114,12 @@ class ShipViews:
         query, (from_s, to_s) = visit.request.query_params, self._period_s(visit)
         held = self._fleet.rows_held(visit.imo, to_s - 1)
         channels = series.channels(self._fleet.database, visit.imo, held[2]) if held else []
-        usual = next((name for name in ("me_fuel_kg", "shaft_power_kw") if name in channels), "sog_kn")
-        choice = {"channel": query.get("channel", usual), "link": query.get("link", "ship")}
+        link = query.get("link", "ship")
+        choice = {"channel": query.get("channel", _channel_of(link, channels)), "link": link}
         choice["since"] = query.get("since", "")  # when an alert's change began
         if to_s - from_s > series.MAX_SERIES_S or not _title(choice["link"]):
             raise InputError(f"choose at most {series.MAX_SERIES_S // DAY_S:,} days, and one of the listed limits.")
-        judged = sorted({alert["link"] for alert in self._fleet.alerts(visit.imo)})  # her machines' own links
+        judged = sorted({alert["link"] for alert in self._fleet.alerts(visit.imo)} | self._links(visit.imo))
         return self._show(
             visit,
             "office_rows.html",
@@ -127,6 +131,14 @@ class ShipViews:
             with_limits=to_s - from_s <= charts.MAX_SERIES_S,
             tables=TABLES,
         )
+
+    def _links(self, imo: str) -> set[str]:
+        """Her machines' own links are known once her rows have been analysed here."""
+        with suppress(sqlite3.Error):  # an analysis may be making the file anew
+            if store_path(folder := ship_folder(self._data, imo)).exists():
+                with closing(Store(folder)) as store:
+                    return set(store.get("links", {}))
+        return set()
 
     def channel(self, visit: Visit) -> Response:
         name = visit.request.query_params.get("channel", "me_fuel_kg")[:100]
@@ -210,6 +222,12 @@ def _title(link: str) -> str | None:
         return title(link)
     except KeyError:
         return None
+
+
+def _channel_of(link: str, channels: list[str]) -> str:
+    kind, _, part = link.partition(".")
+    whole = _JUDGED.get(kind, "me_fuel_kg")
+    return next((name for name in (f"{whole}.{part}", whole, "shaft_power_kw") if name in channels), "sog_kn")
 
 
 def _around(alert: Record, now_s: float) -> str:
