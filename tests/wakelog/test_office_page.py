@@ -254,7 +254,7 @@ def test_a_machines_alarm_leads_to_its_own_limits_and_its_own_meter(tmp_path):
         for seq, link in enumerate(shown, 1):
             fleet.take([alert(imo, seq, iso(START_S + 86400), f"a{9 - seq}", link=link)], time.time())
         paths = re.findall(r'href="([^"]*)">See the rows', unescape(ask(port, f"/ships/{imo}").text))
-        headings = [tuple(re.findall("<h2>(.*?)</h2>", unescape(ask(port, path).text))[:2]) for path in paths]
+        headings = [tuple(re.findall("<h2>(.*?)</h2>", unescape(ask(port, path).text))[1:3]) for path in paths]
         assert headings == list(shown.values())
         assert ask(port, f"/api/v1/ships/{imo}/series?link=generator.dg1").status == 200
         assert 'value="engine.stbd"' in ask(port, f"/ships/{imo}/rows").text  # which has had no alert
