@@ -3,10 +3,12 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import subprocess
+from functools import partial
 
 import pytest
 from hypothesis import settings
 
+from tests import forked
 from tests.office_support import Postgres, unpack_release_1
 from tests.support import COMMAND
 
@@ -19,10 +21,13 @@ def start(tmp_path):
     """Starts wakelog in the background, and ends it with the test. Its messages go to ``process.log``."""
     running = []
 
-    def starter(*arguments, command=COMMAND, **options):
+    def starter(*arguments, command=COMMAND, warm=False, **options):
         log = tmp_path / f"process-{len(running)}.log"
         with log.open("wb") as file:
-            running.append(subprocess.Popen([*command, *map(str, arguments)], stdout=file, stderr=file, **options))
+            if warm and command is COMMAND and not options:
+                running.append(forked.Service(list(map(str, arguments)), log))
+            else:
+                running.append(subprocess.Popen([*command, *map(str, arguments)], stdout=file, stderr=file, **options))
         running[-1].log = log
         return running[-1]
 
@@ -34,6 +39,12 @@ def start(tmp_path):
             process.wait(20)
         except subprocess.TimeoutExpired:
             process.kill()
+
+
+@pytest.fixture
+def start_warm(start):
+    """The same, but forked with the imports done, for a test that starts many and does not ask what they load."""
+    return partial(start, warm=True)
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,10 @@ _WARM.set_forkserver_preload(
         "matplotlib.figure",
         "openpyxl",
         "statsmodels.api",
+        "wakelog.watch",
+        "wakelog.page.app",
+        "wakelog.shore.service",
+        "wakelog.shore.page",
     ]
 )
 
@@ -28,7 +32,7 @@ def _main(arguments, environment, stdout, stderr):
     os.environ.clear()
     os.environ.update(environment)
     for path, descriptor in ((stdout, 1), (stderr, 2)):
-        os.dup2(os.open(path, os.O_WRONLY), descriptor)
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
     sys.argv = ["wakelog", *arguments]
     main()
 
@@ -43,3 +47,18 @@ def run(arguments, timeout_s=600):
             process.kill()
             process.join()
         return subprocess.CompletedProcess(arguments, process.exitcode, stdout.read(), stderr.read())
+
+
+class Service:
+    """A command that keeps running, with as much of Popen's interface as the tests use."""
+
+    def __init__(self, arguments, log):
+        self._process = _WARM.Process(target=_main, args=(arguments, dict(os.environ), log, log))
+        self._process.start()
+        self.pid, self.terminate, self.kill = self._process.pid, self._process.terminate, self._process.kill
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        if self._process.exitcode is None:
+            raise subprocess.TimeoutExpired("wakelog", timeout)
+        return self._process.exitcode

@@ -60,7 +60,7 @@ def webhook():
         server.shutdown()
 
 
-def test_each_is_told_once_through_an_outage_and_restarts(tmp_path, start, database):
+def test_each_is_told_once_through_an_outage_and_restarts(tmp_path, start_warm, database):
     data, mail_port, now = tmp_path / "office", free_port(), iso(TUESDAY_S)
     with Mosquitto(tmp_path / "broker") as broker, webhook() as hook:
         settings = (
@@ -95,16 +95,16 @@ def test_each_is_told_once_through_an_outage_and_restarts(tmp_path, start, datab
                 return fleet.database.rows(select(tables.letters).filter_by(sent_utc=None))
 
             hook.status = 302
-            shore = start("shore", "--data", data, "--receiver", 1)
+            shore = start_warm("shore", "--data", data, "--receiver", 1)
             until(lambda: len(stuck_letters(fleet.database)) == 3 and len(unsent()) == 12, 120)
             shore.terminate(), shore.wait()
             assert "s3cret" not in shore.log.read_text() + str(unsent())
             hook.status = 200
             with mail_server(mail_port) as box:
-                shore = start("shore", "--data", data, "--receiver", 1)
+                shore = start_warm("shore", "--data", data, "--receiver", 1)
                 until(lambda: not unsent(), 180)
                 shore.kill(), shore.wait()
-                start("shore", "--data", data, "--receiver", 1)
+                start_warm("shore", "--data", data, "--receiver", 1)
                 later = [
                     alert("1", 3, now, state="acknowledged"),
                     alert("1", 1, now),

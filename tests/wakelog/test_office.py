@@ -61,7 +61,7 @@ def problem_of(sender, words):
     return until(lambda: words in (sender.status()["problem"] or ""))
 
 
-def test_two_commands_make_an_office_and_a_ships_rows_come_by_websocket_and_proxy(tmp_path, start):
+def test_two_commands_make_an_office_and_a_ships_rows_come_by_websocket_and_proxy(tmp_path, start_warm):
     office, ship, proxy_port, port = Office(tmp_path / "office"), tmp_path / "ship", free_port(), free_port()
     ship.mkdir()
     simulated(ship, "ferry", 2)
@@ -76,12 +76,12 @@ def test_two_commands_make_an_office_and_a_ships_rows_come_by_websocket_and_prox
         f"Listen 127.0.0.1\nPort {proxy_port}\nTimeout 600\n"
         f"ConnectPort {office.websocket_port}\nBasicAuth ship s3cret\n"
     )
-    proxy = start("-d", "-c", tmp_path / "proxy.conf", command=[program("tinyproxy")])
+    proxy = start_warm("-d", "-c", tmp_path / "proxy.conf", command=[program("tinyproxy")])
     until(lambda: listening(proxy_port))
     with office:
-        watch = start("watch", "--data", ship, command=[sys.executable, "-X", "importtime", "-m", "wakelog"])
+        watch = start_warm("watch", "--data", ship, command=[sys.executable, "-X", "importtime", "-m", "wakelog"])
         until(lambda: "no receiver" in str(get(port, "/api/v1/status")), 120)
-        start("shore", "--data", office.data)
+        start_warm("shore", "--data", office.data)
         with store_of(office.data) as fleet:
             until(lambda: (fleet.rows_held(IMO, time.time()) or [0])[0] == 576, 120)
             run("--data", ship, "event", "cargo", "4200", "--at", "2025-01-02")
@@ -199,13 +199,13 @@ def test_set_up_and_joining_refuse_what_would_fail_quietly(tmp_path):
     assert ship.read_text() == before and not (tmp_path / "new").exists()
 
 
-def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start, database):
+def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start_warm, database):
     office, rng, ships = Office(tmp_path / "office", database, "--receivers", "3"), random.Random(3), []
     for imo in (IMO, "9000015"):
         office.enrol(imo, tmp_path / imo)
         ships.append(tmp_path / imo)
     with office, store_of(office.data) as fleet, sending(ships[0]), sending(ships[1]):
-        receivers = {n: start("shore", "--data", office.data, "--receiver", n) for n in (1, 2, 3)}
+        receivers = {n: start_warm("shore", "--data", office.data, "--receiver", n) for n in (1, 2, 3)}
         until(lambda: len(fleet.database.rows(select(tables.receivers))) == 3, 120)
         sent = []
 
@@ -219,7 +219,7 @@ def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start, databas
             time.sleep(0.3 + rng.random() * 0.4)
             receivers[number].kill()
             receivers[number].wait()
-            receivers[number] = start("shore", "--data", office.data, "--receiver", number)
+            receivers[number] = start_warm("shore", "--data", office.data, "--receiver", number)
         office.stop(), office.start()  # Mosquitto forgets a shared subscription
         burst(100)
         until(lambda: len(ids_of(fleet)) == len(sent), 180)
@@ -232,11 +232,11 @@ def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start, databas
         assert "receiver 1 is not heard from" in receivers[2].log.read_text() + receivers[3].log.read_text()
 
 
-def test_shore_starts_its_receivers_and_outlasts_its_database(tmp_path, start, postgres):
+def test_shore_starts_its_receivers_and_outlasts_its_database(tmp_path, start_warm, postgres):
     office = Office(tmp_path / "office", postgres.new_database(), "--receivers", "2")
     office.enrol(IMO, tmp_path / "ship")
     with office, store_of(office.data) as fleet, sending(tmp_path / "ship"):
-        shore = start("shore", "--data", office.data)
+        shore = start_warm("shore", "--data", office.data)
         until(lambda: len(fleet.database.rows(select(tables.receivers))) == 2, 120)
         psutil.Process(shore.pid).children()[0].kill()
         until(lambda: "is started again" in shore.log.read_text())
@@ -251,7 +251,7 @@ def test_shore_starts_its_receivers_and_outlasts_its_database(tmp_path, start, p
     assert "Traceback" not in shore.log.read_text()
 
 
-def test_release_1_at_either_end_and_its_office_upgraded_and_moved(tmp_path, start, release_1, postgres):
+def test_release_1_at_either_end_and_its_office_upgraded_and_moved(tmp_path, start_warm, release_1, postgres):
     """One old office with its own authority hears an old ship and a new one. Then it is upgraded, and moved."""
     broker, office, port = Mosquitto(tmp_path / "broker", secure=True), tmp_path / "office", free_port()
     office.mkdir()
@@ -270,7 +270,7 @@ def test_release_1_at_either_end_and_its_office_upgraded_and_moved(tmp_path, sta
     with closing(Outbox(as_before)) as outbox:
         used_to_send = [(kind, json.loads(payload)) for _, kind, payload in outbox.unsent(99)]
     with broker:
-        shore = start("shore", "-c", office / "office.toml", "--data", office, command=release_1)
+        shore = start_warm("shore", "-c", office / "office.toml", "--data", office, command=release_1)
         until(lambda: get(port, "/healthz"), 120)
         with sending(new) as sender:
             until(
@@ -290,8 +290,8 @@ def test_release_1_at_either_end_and_its_office_upgraded_and_moved(tmp_path, sta
         shore.terminate(), shore.wait()
         shutil.copy(office / "fleet.sqlite", tmp_path / "release-1.sqlite")
 
-        shore = start("shore", "-c", office / "office.toml", "--data", office)
-        start("watch", "--data", old, command=release_1)
+        shore = start_warm("shore", "-c", office / "office.toml", "--data", office)
+        start_warm("watch", "--data", old, command=release_1)
         found = until(
             lambda: {s["imo"]: s for s in (get(port, "/api/v1/fleet") or {"ships": []})["ships"] if s["time_utc"]}.get(
                 "9000015"
@@ -397,13 +397,13 @@ def test_the_views_count_each_result_once_and_no_message_can_break_them(tmp_path
             }.get(name, 0)
 
 
-def test_both_pages_serve_https(tmp_path, start):
+def test_both_pages_serve_https(tmp_path, start_warm):
     office = Office(tmp_path / "office", None, "--bind", "127.0.0.1", host="office.example")
     port, context = free_port(), ssl.create_default_context(cafile=office.data / "ca.crt")
     context.verify_flags |= ssl.VERIFY_X509_STRICT
     page = f'[page]\nlisten = "127.0.0.1:{port}"\ncert_file = "office/page.crt"\nkey_file = "office/page.key"'
     (tmp_path / "profile.toml").write_text(f'[ship]\nname = "S"\n{page}')
-    start("watch", "--data", tmp_path), start("shore", "--data", office.data)
+    start_warm("watch", "--data", tmp_path), start_warm("shore", "--data", office.data)
     until(lambda: listening(port) and listening(office.page_port), 120)
     assert json.loads(ask(port, "/api/v1/status", context=context).text)["ship"] == "S"
     signed_in = ask(office.page_port, "/login", {"name": "admin", "password": office.password}, context)

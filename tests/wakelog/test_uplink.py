@@ -58,7 +58,7 @@ def network(uplink):
     return f'\n[page]\nlisten = "127.0.0.1:{free_port()}"\n[uplink]\n{uplink}\n'
 
 
-def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_path, start):
+def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_path, start_warm):
     rng, ship, office, port = random.Random(2), tmp_path / "ship", tmp_path / "office", free_port()
     (tmp_path / "past").mkdir()
     simulated(tmp_path / "past", "tanker", 31, faults=["extra_fuel day=16 size=0.3 days=4"], period_s=3600)
@@ -75,9 +75,9 @@ def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_p
             ("watch", "--data", ship),
             ("shore", "--data", office, "--broker", broker.url, "--listen", f"127.0.0.1:{port}"),
         ]
-        processes = [start(*commands[1])]
+        processes = [start_warm(*commands[1])]
         until(lambda: get(port, "/healthz"))
-        processes.insert(0, start(*commands[0]))
+        processes.insert(0, start_warm(*commands[0]))
         until(lambda: stored(office / "fleet.sqlite"))
         for day, path in enumerate(days[1:]):
             (ship / "log/2025" / path.name).write_text(path.read_text().replace("simulated", "gps"))
@@ -90,7 +90,7 @@ def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_p
                     time.sleep(rng.random() * 0.4)
                     processes[at].kill()
                     processes[at].wait()
-                    processes[at] = start(*command)
+                    processes[at] = start_warm(*command)
             elif day % 2:
                 broker.stop()
                 broker.start()
@@ -117,7 +117,7 @@ def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_p
             box.add([("summary", f"extra-{n}", SUMMARY) for n in range(3)])
             until(lambda: box.status()["backlog"] == 0)
         broker.stop(kill=True), broker.start()
-        start(*commands[1])
+        start_warm(*commands[1])
         (hole,) = until(lambda: (get(port, "/api/v1/fleet") or {"ships": [{"holes": []}]})["ships"][0]["holes"])
         assert (hole["from_seq"], hole["to_seq"]) == (len(sent) + 1, len(sent) + 3)
         wakelog("resend", "--from", hole["from_seq"] - 5, "--data", ship)
@@ -125,14 +125,14 @@ def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_p
         assert get(port, "/api/v1/fleet")["ships"][0]["missing_messages"] == 0
 
 
-def test_history_and_a_rebuild_send_nothing_until_asked(tmp_path, start):
+def test_history_and_a_rebuild_send_nothing_until_asked(tmp_path, start_warm):
     simulated(tmp_path, "ferry", 4)
     with (tmp_path / "profile.toml").open("a") as profile:
         profile.write(network(f'broker = "mqtt://127.0.0.1:{free_port()}"'))
     for _ in range(2):
         shutil.rmtree(tmp_path / "derived", ignore_errors=True)
         shutil.rmtree(tmp_path / "reports", ignore_errors=True)
-        watch = start("watch", "--data", tmp_path)
+        watch = start_warm("watch", "--data", tmp_path)
         until(lambda: list(tmp_path.glob("reports/voyage-*.html")), 300)
         watch.terminate()
         assert watch.wait() == 0 and len(stored(tmp_path / "outbox.sqlite")) == 1
@@ -141,7 +141,7 @@ def test_history_and_a_rebuild_send_nothing_until_asked(tmp_path, start):
     assert wakelog("send-history", "--data", tmp_path).stdout.startswith("0 messages")
 
 
-def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tmp_path, start):
+def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tmp_path, start_warm):
     program("openssl")
     stranger, port = Mosquitto(tmp_path / "stranger", secure=True), free_port()
     broker = Mosquitto(tmp_path / "broker", secure=True, ships=("9000003", "9000015", "9074729", "tug"))
@@ -158,7 +158,7 @@ def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tm
             (tmp_path / name / "profile.toml").write_text(
                 f'[ship]\nname = "S"\nimo = {imo}' + network(credentials.replace("localhost", "127.0.0.1"))
             )
-            return start("watch", "--data", tmp_path / name)
+            return start_warm("watch", "--data", tmp_path / name)
 
         def mosquitto(client, *options):
             where = ["-h", "localhost", "-p", str(broker.port), "--cafile", broker.folder / "ca.crt"]
@@ -170,7 +170,7 @@ def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tm
         def own(name):
             return "--cert", broker.folder / f"{name}.crt", "--key", broker.folder / f"{name}.key"
 
-        shore = start("shore", "-c", tmp_path / "office.toml", "--data", tmp_path / "office")
+        shore = start_warm("shore", "-c", tmp_path / "office.toml", "--data", tmp_path / "office")
         until(lambda: get(port, "/healthz"))
         ship("honest", 9000003, broker.credentials("9000003"))
         until(lambda: stored(tmp_path / "office/fleet.sqlite"))
@@ -203,12 +203,12 @@ def test_the_certificate_script_refuses_what_would_fail_quietly(tmp_path, names,
     assert done.returncode == 2 and words in done.stderr and not list(tmp_path.iterdir())
 
 
-def test_a_missing_key_stops_the_link_and_nothing_else(tmp_path, start):
+def test_a_missing_key_stops_the_link_and_nothing_else(tmp_path, start_warm):
     port, files = free_port(), 'cert_file = "ship.crt"\nkey_file = "ship.key"'
     (tmp_path / "profile.toml").write_text(
         f'[ship]\nname = "S"\n[page]\nlisten = "127.0.0.1:{port}"\n[uplink]\nbroker = "mqtts://127.0.0.1:1"\n{files}'
     )
-    start("watch", "--data", tmp_path)
+    start_warm("watch", "--data", tmp_path)
     assert "ship.crt" in until(lambda: (status := get(port, "/api/v1/status")) and status["uplink"]["problem"])
     assert "ship.crt" in wakelog("check", "--data", tmp_path, status=2).stderr
 
