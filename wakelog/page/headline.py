@@ -126,6 +126,8 @@ def alert_title(alert: dict[str, Any]) -> str:
     cause, pct = alert["cause"].replace("_", " "), alert["deviation_pct"]
     if alert["link"] == "tanks" and alert["cause"] in _OF_THE_TANKS:
         return _OF_THE_TANKS[alert["cause"]]
+    if alert["pattern"] == "false_fix":
+        return "The GPS may be spoofed"
     if alert["kind"] == "sensor" or pct is None or alert["pattern"] == "component":
         return f"Check the {'GPS' if cause == 'gps' else cause}"
     if alert["pattern"] == "weather":
