@@ -58,6 +58,12 @@ def load(path: Path, model: type[M]) -> M:
         raise InputError(_explain(path, text, model, dict(first))) from None
 
 
+def paths_in(value: Any) -> list[Path]:
+    """The files that a dumped model names."""
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return [value] if isinstance(value, Path) else [path for item in inner for path in paths_in(item)]
+
+
 def _explain(path: Path, text: str, model: type[BaseModel], problem: dict[str, Any]) -> str:
     place = problem["loc"]
     name = "".join(f" no. {key + 1}" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")

@@ -35,6 +35,10 @@ _LONGEST_DOWNTIME_S = 30.0 * DAY_S  # assumed where a wrong clock hides the real
 _WRITTEN_IN_S = 1767225600  # 2026: a PC that says an earlier year has lost its clock
 
 
+def checkpoint_path(data: Path) -> Path:
+    return data / "log" / "open-row.json"
+
+
 class Logger:
     def __init__(
         self, settings: Instruments, data: Path, timebase: Timebase, import_command: list[str] | None = None
@@ -45,7 +49,7 @@ class Logger:
         if self._lock is None:
             raise InputError(f"{data}: another logger is writing here. Stop it, or give another --data.")
         self._data, self._timebase = data, timebase
-        self._checkpoint_path = data / "log" / "open-row.json"
+        self._checkpoint_path = checkpoint_path(data)
         self._keeper = Keeper(data / "log")
         cap_bytes = int(settings.log.raw_capture_mb * 1e6)
         self._capture = Capture(data / "raw", cap_bytes) if cap_bytes else None

@@ -85,7 +85,7 @@ def test_the_systemd_units_verify_and_are_hardened(tmp_path):
     assert (verified.returncode, verified.stderr, len(units)) == (0, "", 4)
     for unit in (unit for unit in units if unit.suffix == ".service"):
         said = subprocess.run([analyze, "security", "--offline=true", unit], capture_output=True, text=True).stdout
-        assert float(re.search(r"exposure level for \S+ ([\d.]+)", said)[1]) <= 2.0
+        assert float(re.search(r"exposure level for \S+ ([\d.]+)", said)[1]) <= 1.5
 
 
 def test_the_services_can_read_a_profile_installed_under_a_strict_umask(tmp_path):

@@ -18,7 +18,7 @@ from daq.errors import InputError
 from daq.files import read_json, replace_file
 from daq.log import format as fmt
 from daq.timebase import Timebase
-from daq.toml import MAX_BYTES
+from daq.toml import MAX_BYTES, paths_in
 from wakelog.profile import Profile
 from wakelog.shore import bundles, tables
 from wakelog.shore.database import Database
@@ -147,7 +147,7 @@ def _profile_text(content: bytes, folder: Path, imo: str) -> str:
             raise ValueError("it is too large")
         given = {key: value for key, value in dict(json.loads(content)).items() if key not in STAYS_ON_BOARD}
         profile = Profile.model_validate(given, context={"folder": folder})
-        if any(path.resolve().parent != folder / "tables" for path in _paths(profile.model_dump())):
+        if any(path.resolve().parent != folder / "tables" for path in paths_in(profile.model_dump())):
             raise ValueError("it names a file outside her own folder")
         if profile.ship.imo not in (None, imo):
             raise ValueError(f"it is the profile of {profile.ship.imo}")
@@ -158,11 +158,6 @@ def _profile_text(content: bytes, folder: Path, imo: str) -> str:
     except (ValueError, TypeError, RecursionError) as error:
         cause = str(error)
     raise InputError(f"{imo}: her profile is refused: {cause[:300]}.")
-
-
-def _paths(value: Any) -> list[Path]:
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    return [value] if isinstance(value, Path) else [path for item in inner for path in _paths(item)]
 
 
 def _toml(value: Any) -> str:

@@ -138,3 +138,4 @@ class Office(Section):
 
 
 SYSTEM_PROFILE, SYSTEM_DATA = Path("/etc/wakelog/office.toml"), Path("/var/lib/wakelog-shore")
+SYSTEM_BROKER, SYSTEM_BROKER_CONF = Path("/etc/mosquitto/wakelog"), Path("/etc/mosquitto/conf.d/wakelog.conf")

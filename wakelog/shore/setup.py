@@ -23,13 +23,19 @@ from wakelog.shore import authority, tables
 from wakelog.shore.accounts import Accounts, Actor, user_name
 from wakelog.shore.authority import Authority
 from wakelog.shore.database import Database
-from wakelog.shore.settings import MAX_RECEIVERS, SYSTEM_DATA, SYSTEM_PROFILE, AuthoritySettings, Office
+from wakelog.shore.settings import (
+    MAX_RECEIVERS,
+    SYSTEM_BROKER,
+    SYSTEM_BROKER_CONF,
+    SYSTEM_DATA,
+    SYSTEM_PROFILE,
+    AuthoritySettings,
+    Office,
+)
 from wakelog.uplink import enrolment
 
 SHIP_DAYS = 6 * 365  # from one docking to the next, and a year to spare
 OFFICE_DAYS = 790  # with its backdating, within the 825 days that Apple's browsers accept
-_SYSTEM_BROKER = Path("/etc/mosquitto/wakelog")
-_SYSTEM_BROKER_CONF = Path("/etc/mosquitto/conf.d/wakelog.conf")
 
 
 @dataclass(frozen=True)
@@ -80,14 +86,14 @@ def _broker_conf(plan: Plan, bind: str, folder: Path, alone: bool) -> str:
     ports = {"8883": plan.port, "8884": plan.websocket_port}
     text = re.sub(r"(?m)^# For (ships|/etc).*\n", "", text)
     text = re.sub(r"(?m)^listener (\d+) .*", lambda found: f"listener {ports[found[1]]} {bind}", text)
-    text = text.replace(str(_SYSTEM_BROKER), str(folder)).replace("ipv4", "ipv6" if ":" in bind else "ipv4")
+    text = text.replace(str(SYSTEM_BROKER), str(folder)).replace("ipv4", "ipv6" if ":" in bind else "ipv4")
     return text + f"\npersistence_location {folder}/\nuser {getpass.getuser()}\n" * alone
 
 
 def set_up(plan: Plan, folder: Path | None, by: Actor) -> Iterator[str]:
     """All in ``folder``; or with none in this system's own places, and started."""
     profile, data = (folder / "office.toml", folder) if folder else (SYSTEM_PROFILE, SYSTEM_DATA)
-    home, broker = profile.parent, folder.resolve() / "broker" if folder else _SYSTEM_BROKER
+    home, broker = profile.parent, folder.resolve() / "broker" if folder else SYSTEM_BROKER
     bind = plan.bind or (
         "::"
         if ":" in plan.host and not is_loopback(plan.host)
@@ -102,7 +108,7 @@ def set_up(plan: Plan, folder: Path | None, by: Actor) -> Iterator[str]:
         raise InputError("the broker, its WebSocket and the page each need a port of their own.")
     if profile.exists() and profile.read_bytes() != shipped("config/office.toml").read_bytes():
         raise InputError(f"{profile}: exists already, and is left as it is. To set up anew, move it away first.")
-    if not folder and not _SYSTEM_BROKER_CONF.parent.is_dir():
+    if not folder and not SYSTEM_BROKER_CONF.parent.is_dir():
         raise InputError(
             "install Mosquitto first: apt-get install mosquitto. Or give --data, to keep all in one folder."
         )
@@ -127,7 +133,7 @@ def set_up(plan: Plan, folder: Path | None, by: Actor) -> Iterator[str]:
         acl, usual = broker / "acl", shipped("config/mosquitto/acl").read_text()
         old = acl.read_text() if acl.exists() else ""
         write_file(acl, old if usual in old else f"{usual}\n{old}", secret=True)
-        conf = broker / "mosquitto.conf" if folder else _SYSTEM_BROKER_CONF
+        conf = broker / "mosquitto.conf" if folder else SYSTEM_BROKER_CONF
         write_file(conf, _broker_conf(plan, bind, broker, alone=bool(folder)))
         renew_own(database, office, home, OFFICE_DAYS, by)
         password = Accounts(database).set_user(by, plan.admin, "admin", None, new_password=True)
@@ -200,7 +206,7 @@ def revoke(database: Database, office: Office, imo: str, by: Actor) -> None:
 
 
 def tell_the_broker(office: Office, restart: bool = False) -> Iterator[str]:
-    if _settings(office).broker_folder != _SYSTEM_BROKER:
+    if _settings(office).broker_folder != SYSTEM_BROKER:
         yield (
             "Now restart the broker and `wakelog shore`."
             if restart

@@ -1,0 +1,3 @@
+"""Backups, and the file for remote help."""
+
+__all__: list[str] = []
