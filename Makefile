@@ -1,4 +1,6 @@
 PYTHON ?= python3
+SHARE ?= 1
+SEED ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
@@ -31,9 +33,9 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m bench $(PART)
 
-# A simulated month through drivers, broker and office. It takes a quarter of an hour.
+# Kills, a full disk, fuzzing, and a simulated month. One part, shortened: make soak PART=logger SHARE=0.1
 soak: .venv/installed-dev
-	$(BIN)/python -m bench._soak
+	$(BIN)/python -m bench._soak $(PART) --share $(SHARE) --seed $(SEED)
 
 # Everything that a ship with no internet needs, and her office.
 wheels: .venv/installed

@@ -29,7 +29,7 @@ TYPED_FIELDS = {
 }
 
 
-def _second(n):
+def bridge_second(n):
     """Ten sentences, as a bridge sends them."""
     clock, date, wobble = time.strftime("%H%M%S.00", time.gmtime(START_S + n)), "010125", n % 17 / 10
     fix = f"5130.0000,N,{3 + n // 12000:03}{n % 12000 / 200:07.4f},E"
@@ -64,7 +64,7 @@ def _command(*arguments):
 
 def replay(folder):
     path = folder / "bridge.nmea"
-    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in _second(n)))
+    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in bridge_second(n)))
     began = time.process_time()
     with path.open() as file:
         for line in file:
@@ -113,7 +113,7 @@ def processor(folder):
         (folder / "profile.toml").write_text(f'[ship]\nname = "S"\n{talking}{polled}')
         with psutil.Popen([*COMMAND, "acquire", "--data", folder], stderr=subprocess.DEVNULL) as logger:
             began = time.monotonic()
-            for count, line in enumerate(line for n in range(350) for line in _second(n)):
+            for count, line in enumerate(line for n in range(350) for line in bridge_second(n)):
                 time.sleep(max(0, began + count / 100 - time.monotonic()))
                 terminal.write(f"{line}\r\n".encode())
                 if count == 500:

@@ -97,5 +97,7 @@ def main() -> None:
         say(f"wakelog: {error}")
         sys.exit(2)
     except OSError as error:
-        say(f"wakelog: {error.filename}: {error.strerror}." if error.filename else f"wakelog: {error}")
+        say(
+            f"wakelog: {error.filename}: {error.strerror}." if error.filename else f"wakelog: {error.strerror or error}"
+        )
         sys.exit(2)

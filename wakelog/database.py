@@ -16,6 +16,8 @@ def open_database(path: Path, version: int, schema: str) -> sqlite3.Connection:
             db.executescript(
                 f"PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; {schema} PRAGMA user_version = {version}; COMMIT;"
             )
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{path}: cannot be opened ({error}). Is the disk full, or read-only?") from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: cannot be opened ({error}). If it is damaged, restore it or move it away.") from None
     if found > version:

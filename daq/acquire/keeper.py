@@ -50,13 +50,16 @@ class Keeper:
                 self._maybe_written = max(0, self._maybe_written - 1)
         except OSError as error:
             self._maybe_written = max(1, self._maybe_written)
-            if self.problem is None:
-                log.error("cannot write the log (%s): rows are held in memory until it can", error.strerror)
-            self.problem = str(error.strerror)
+            self.hold(error)
         else:
             if self.problem:
                 log.info("the log can be written again, and has caught up")
             self.problem = None
+
+    def hold(self, error: OSError) -> None:
+        if self.problem is None:
+            log.error("cannot write the log (%s): rows are held in memory until it can", error.strerror)
+        self.problem = str(error.strerror)
 
     def _write(self, row: Row) -> None:
         if self._writer.holds(row):

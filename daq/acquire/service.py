@@ -4,6 +4,7 @@ The checkpoint holds the open row, the totalisers' last readings and the rows no
 disk. It is written before those rows are, so a kill at any moment neither loses nor doubles fuel.
 """
 
+import errno
 import json
 import logging
 import shutil
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 CHECKPOINT_VERSION = 1
 _CHECKPOINT_S = 5.0
 _LIVE_S = 1.0
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LONGEST_DOWNTIME_S = 30.0 * DAY_S  # assumed where a wrong clock hides the real one
 _WRITTEN_IN_S = 1767225600  # 2026: a PC that says an earlier year has lost its clock
 
@@ -84,14 +86,20 @@ class Logger:
 
     def close(self) -> None:
         self._store()
-        self._save()
+        with suppress(OSError):
+            self._save()
         self._show(running=False)
         if self._lock:
             self._lock.close()
 
     def _store(self) -> None:
-        self._save()
-        self._keeper.flush()
+        try:
+            self._save()
+        except OSError as error:
+            # A row might still fit at its file's end. But a restart cannot use a checkpoint that is behind the log.
+            self._keeper.hold(error) if error.errno in _NO_ROOM else self._keeper.flush()
+        else:
+            self._keeper.flush()
         if self._capture:
             self._capture.flush()
 
@@ -108,8 +116,7 @@ class Logger:
             "held": list(self._keeper.held),
             "carried": self._keeper.carried,
         }
-        with suppress(OSError):  # the keeper reports a bad disk
-            replace_file(self._checkpoint_path, json.dumps(state))
+        replace_file(self._checkpoint_path, json.dumps(state))
 
     def _boot(self) -> str | None:
         """Names the monotonic clock: while it is the same, times from before a restart still hold."""

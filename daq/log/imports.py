@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.files import replace_file, sync_folder, try_lock
+from daq.files import read_json, replace_file, sync_folder, try_lock
 from daq.log import format as fmt
 from daq.log.occupied import Occupied
 from daq.log.reader import tidy_flags
@@ -100,6 +100,12 @@ def read_state(data: Path) -> State:
         or entry.command in state.rejoin
     ]
     return state
+
+
+def was_cut_short(data: Path) -> bool:
+    """Or is running now."""
+    saved = read_json(data / "log" / "imports.json")
+    return isinstance(saved, dict) and bool(saved.get("remove") or saved.get("rejoin"))
 
 
 def listing(data: Path) -> list[dict[str, str | int]]:

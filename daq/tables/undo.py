@@ -7,7 +7,7 @@ import pandas as pd
 
 from daq.errors import InputError, suggest
 from daq.log.format import files_between, iso, logged_day_before
-from daq.log.imports import Entry, Journal, locked_journal, read_state
+from daq.log.imports import Entry, Journal, locked_journal, read_state, was_cut_short
 from daq.log.reader import read_files, read_lines
 from daq.tables.join import Joined, Own, channels_of, join, merge
 
@@ -41,6 +41,13 @@ def finish_undo(journal: Journal, data: Path, own: Own) -> None:
         journal.commit()
 
 
+def recover(data: Path, own: Own) -> None:
+    """After a power cut: takes out what half an import has left, and finishes half an undo."""
+    if was_cut_short(data):
+        with locked_journal(data) as journal:
+            finish_undo(journal, data, own)
+
+
 def _refuse(why: str) -> None:
     raise InputError(f"{why} Restore that file from a backup.")
 
@@ -56,6 +63,7 @@ def find_import(entries: list[Entry], name: str) -> Entry:
 
 
 def undo(data: Path, name: str, own: Own) -> Entry:
+    recover(data, own)
     find_import(read_state(data).tables, name)  # before a mistyped folder is made
     with locked_journal(data) as journal:
         finish_undo(journal, data, own)

@@ -424,3 +424,15 @@ def test_a_damaged_table_is_read_or_refused_with_a_message(tmp_path_factory, nam
         assert str(folder / "in") in str(error) and not log_rows(folder / "data")
     else:
         assert log_rows(folder / "data")
+
+
+def test_an_undo_that_a_power_cut_stopped_is_finished_before_the_next_analysis(tmp_path, monkeypatch):
+    data = tmp_path / "data"
+    for channel in ("me_fuel_kg", "stw_kn"):
+        path = tmp_path / f"{channel}.csv"
+        path.write_text(f"time_utc,{channel}\n2026-01-15T00:00Z,11\n2026-01-15T01:00Z,12\n")
+        run(data, "import", path)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("daq.tables.undo.stage_joined", lambda *_: 1 / 0)
+        run(data, "import", "--undo", "1")
+    assert [(row["stw_kn"], row.get("me_fuel_kg")) for row in exported(data, "rows")] == [(11, None), (12, None)]

@@ -159,17 +159,28 @@ def test_a_late_gps_after_a_blackout_blocks_no_row_and_gives_no_false_rate(tmp_p
     )
 
 
-def test_a_full_disk_holds_rows_and_catches_up(tmp_path):
-    ship = Ship(tmp_path).start().sail(310)
+def sail_on_a_full_disk(data, room_bytes):
+    ship = Ship(data).start().sail(310)
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (next(tmp_path.glob("log/2026/*.csv")).stat().st_size + 20, limits[1]))
+    most_bytes = next(data.glob("log/2026/*.csv")).stat().st_size + room_bytes
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, limits[1]))
     try:
-        ship.sail(900)
+        return ship.sail(900)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+
+
+def test_a_full_disk_holds_rows_and_catches_up(tmp_path):
+    ship = sail_on_a_full_disk(tmp_path, 20)
     ship.logger.close()
     assert ship.minutes() == [0, 5, 10, 15] and total(ship.rows(), "me_fuel_kg") == 1199
+
+
+def test_a_kill_on_a_disk_with_room_for_a_row_but_not_for_the_checkpoint_loses_no_fuel(tmp_path):
+    ship = sail_on_a_full_disk(tmp_path, 150)
+    ship.logger._lock.close()
+    assert total(ship.start().sail(300).rows(), "me_fuel_kg") == approx(1499, abs=1)
 
 
 def test_raw_capture_keeps_its_cap_and_replays_to_the_same_rows(tmp_path):

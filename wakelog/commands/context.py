@@ -127,6 +127,18 @@ class Context:
                 say(f"{imo}: {count:,} {what}, so figures may differ from those on board.")
         return Context(None, folder)
 
+    def recover_imports(self) -> None:
+        """So that no result rests on half an import."""
+        from daq.log.imports import was_cut_short
+
+        if was_cut_short(self.data):
+            from daq.tables.undo import recover
+
+            try:
+                recover(self.data, self.profile.own_channels)
+            except (InputError, OSError) as error:
+                say(f"An import is unfinished: {error}")
+
     @contextmanager
     def results(self, needs_log: bool = True) -> Iterator["Store"]:
         """The derived results, brought up to date first."""
@@ -134,6 +146,7 @@ class Context:
         from analytics.results.update import analyse
 
         profile = self.profile
+        self.recover_imports()
         if needs_log and not day_files(self.data / "log"):
             raise InputError(f"{self.data}: holds no log. Run acquire, replay or import first, or give --data.")
         with progress_bar() as show:

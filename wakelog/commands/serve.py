@@ -44,6 +44,7 @@ def watch(ctx: typer.Context) -> None:
     from wakelog.watch import Watch
 
     sys.setswitchinterval(0.001)  # the page shares the interpreter with the analysis, and must not wait for it
+    context.recover_imports()
     service = Watch(context.data, profile, context.profile_path, stop)
     with serving(crew_app(service), profile.page) as url:
         say(f"The page is at {url}")

@@ -5,6 +5,7 @@ After ``wakelog-backup.json`` come ``data/``, the data folder; ``settings/``, th
 unless it is named here.
 """
 
+import errno
 import gzip
 import io
 import os
@@ -121,8 +122,14 @@ def _no_import(data: Path, say: Say) -> Iterator[None]:
     path = data / "run" / "import.lock"
     missing = [made for made in (path.parent, path) if not made.exists()]
     for waited_s in range(_IMPORT_WAIT_S):
-        if lock := try_lock(path):
-            break
+        try:
+            if lock := try_lock(path):
+                break
+        except OSError as error:
+            if error.errno not in (errno.EROFS, errno.ENOSPC):  # on such a disk nothing can be imported
+                raise
+            yield
+            return
         if not waited_s:
             say("Waiting for an import to end.")
         time.sleep(1)
@@ -176,15 +183,15 @@ def _copy_of_database(path: Path, scratch: Path, say: Say) -> Path | None:
     copy.unlink(missing_ok=True)
     copy.touch(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
     try:
-        with (
-            closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=60)) as original,
-            closing(sqlite3.connect(copy)) as new,
-        ):
-            original.backup(new)
-    except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            raise InputError(f"{path}: cannot be copied to {scratch.parent}: {error}.") from None
-        say(f"{path}: is damaged ({error}), and goes into the backup as it is.")
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=60)) as original:
+            original.execute("SELECT COUNT(*) FROM sqlite_master").fetchall()
+            try:
+                with closing(sqlite3.connect(copy)) as new:
+                    original.backup(new)
+            except sqlite3.OperationalError as error:
+                raise InputError(f"{path}: cannot be copied to {scratch.parent}: {error}.") from None
+    except sqlite3.DatabaseError as error:  # damaged; or on a full or read-only disk, where nobody is writing to it
+        say(f"{path}: cannot be opened ({error}), and goes into the backup as it is.")
         return None
     return copy
 

@@ -8,6 +8,7 @@ import base64
 import logging
 import random
 import re
+import sqlite3
 import ssl
 import threading
 import time
@@ -175,7 +176,7 @@ class Keeper:
             try:
                 session()
             except Exception as error:  # whatever it was, the next session starts afresh
-                expected = isinstance(error, OSError | InputError)
+                expected = isinstance(error, OSError | InputError | sqlite3.OperationalError)
                 problem = str(getattr(error, "strerror", None) or error) or type(error).__name__
                 if problem != self.problem:
                     log.warning("%s: %s", self._name, problem, exc_info=not expected)

@@ -154,8 +154,9 @@ class Sender(threading.Thread):
     def _count(self, outbox: Outbox, sock: Any) -> None:
         total = wire_bytes(sock)
         if total and total > self._counted_bytes:
-            outbox.count_traffic(iso(self._timebase.wall_s())[:10], total - self._counted_bytes)
-            self._counted_bytes = total
+            with suppress(sqlite3.OperationalError):  # a full disk must not keep the socket from closing
+                outbox.count_traffic(iso(self._timebase.wall_s())[:10], total - self._counted_bytes)
+                self._counted_bytes = total
 
     def _send(self, client: Client, outbox: Outbox) -> None:
         answers: list[tuple[int, Any]] = []

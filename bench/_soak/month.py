@@ -1,16 +1,12 @@
-"""`make soak`: a simulated month through the real drivers, broker and office, with every kind of fault."""
+"""A simulated month through the real drivers, broker and office, with every kind of fault."""
 
 import random
 import subprocess
-import sys
 import time
 from itertools import pairwise
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import psutil
 
-from bench import report
 from daq.log.format import parse_iso
 from daq.timebase import Timebase
 from simulator.faults import parse_fault
@@ -36,8 +32,10 @@ FAULTS = (
 )
 
 
-def soak(folder):
-    ship, office, port, rng = folder / "ship", folder / "office", free_port(), random.Random(1)
+def month(folder, share, seed):
+    """A share of the month is too short for its faults, so only the totals are then checked."""
+    days = min(DAYS, max(3, round(DAYS * share)))
+    ship, office, port, rng = folder / "ship", folder / "office", free_port(), random.Random(seed)
     world = simulate(FERRY, START_S, DAYS + 3, 11, [parse_fault(fault) for fault in FAULTS])
     timebase = Timebase(SPEED, time.time() + 3, START_S)
     timebase.mark_simulated(ship)
@@ -52,7 +50,7 @@ def soak(folder):
         running = [psutil.Popen([*COMMAND, *command], stderr=subprocess.DEVNULL) for command in commands]
         try:
             resident_mib = []
-            for day in range(1, DAYS + 1):
+            for day in range(1, days + 1):
                 until(lambda: timebase.wall_s() > START_S + day * 86400, 600)  # noqa: B023
                 resident_mib.append(running[2].memory_info().rss / 2**20)
                 if day in (2, 5, 9, 14, 21, 25, 28):
@@ -93,40 +91,16 @@ def soak(folder):
     covered = total(rows, "duration_s") / (spans[-1][1] - spans[0][0])
     alarms = [(alert["kind"], alert["cause"]) for alert in export(ship, "alerts") if alert["kind"] != "notice"]
     planted = {("consumption_high", "engine"), ("sensor", "flow_meter"), ("sensor", "speed_log")}
-    checks = [
-        (
-            "time under a row, with no overlap",
-            f"{covered:.2%}",
-            ">= 99.5 %",
-            covered >= 0.995 and all(a[1] <= b[0] for a, b in pairwise(spans)),
-        ),
-        ("fuel against the totaliser", f"{fuel:+.3%}", "within 0.05 %", abs(fuel) < 5e-4),
-        (
-            "voyages, with their ports",
-            f"{len(voyages)} of {len(truth)}",
-            "all",
-            [v["to_port"] for v in voyages] == list(truth["to_port"]),
-        ),
-        ("their distance against the truth", f"{miles:+.2%}", "within 0.5 %", abs(miles) < 0.005),
-        (
-            f"planted faults among the {len(alarms)} alarms",
-            f"{len(planted & set(alarms))} of 3",
-            "all",
-            planted <= set(alarms),
-        ),
-        ("messages in the office, each once", f"{len(held)} of {len(sent)}", "all", held == sent),
-        (
-            "watch's memory on days 10 and 30",
-            f"{resident_mib[9]:.0f}, {resident_mib[-1]:.0f} MiB",
-            "< 300, flat",
-            resident_mib[-1] < min(300, 1.1 * resident_mib[9]),
-        ),
-    ]
-    for check in checks:
-        report(*check)
-    return all(check[-1] for check in checks)
-
-
-if __name__ == "__main__":
-    with TemporaryDirectory() as name:
-        sys.exit(0 if soak(Path(sys.argv[1] if sys.argv[1:] else name)) else 1)
+    sound = covered >= 0.995 and all(a[1] <= b[0] for a, b in pairwise(spans))
+    yield "time under a row, with no overlap", f"{covered:.2%}", ">= 99.5 %", sound
+    yield "fuel against the totaliser", f"{fuel:+.3%}", "within 0.05 %", abs(fuel) < 5e-4
+    same_ports = [voyage["to_port"] for voyage in voyages] == list(truth["to_port"])
+    yield "voyages, with their ports", f"{len(voyages)} of {len(truth)}", "all", same_ports
+    yield "their distance against the truth", f"{miles:+.2%}", "within 0.5 %", abs(miles) < 0.005
+    yield "messages in the office, each once", f"{len(held)} of {len(sent)}", "all", held == sent
+    if days >= DAYS:
+        found = len(planted & set(alarms))
+        yield f"planted faults among the {len(alarms)} alarms", f"{found} of 3", "all", found == 3
+        early_mib, late_mib = resident_mib[9], resident_mib[-1]
+        flat = late_mib < min(200, 1.1 * early_mib)
+        yield "watch's memory on days 10 and 30", f"{early_mib:.0f}, {late_mib:.0f} MiB", "< 200, flat", flat
