@@ -129,7 +129,7 @@ def run():
             ten <= most * one,
         )
     report(
-        "watch's memory with ten years, after the load below", f"{resident_mib:.0f} MiB", "< 300", resident_mib < 300
+        "watch's memory with ten years, after the load below", f"{resident_mib:.0f} MiB", "< 200", resident_mib < 200
     )
     for what, times, most in (("status", status_s, 50), ("a chart's data", chart_s, 500)):
         slow_ms = 1000 * np.quantile(times, 0.95)

@@ -35,7 +35,7 @@ class Tail(BaseModel):
     clock_last_s: float
     shift_s: float
     reach_s: float
-    counts: dict[str, tuple[float, float]]
+    counts: dict[str, tuple[float, float]]  # time and value of each totaliser's last step, and of the last good fix
 
 
 class Entry(BaseModel):
@@ -179,6 +179,10 @@ class Journal:
             os.fsync(file.fileno())
         return str(target.relative_to(self._data))
 
+    def announce(self, paths: list[Path]) -> None:
+        """Files that are about to be made. Unless a commit follows, whoever comes next removes them."""
+        self._write(self._saved.model_copy(update={"remove": [str(path.relative_to(self._data)) for path in paths]}))
+
     def commit(self) -> None:
         """Moves the staged files in, records ``state``, and removes what it lists for that."""
         if self._staged:
@@ -186,8 +190,7 @@ class Journal:
             if any(fmt.FILLS in target.parts[-3:] for target in self._staged):
                 marker = {"format": "wakelog-fill", "version": fmt.FILL_VERSION}
                 replace_file(self._log / fmt.FILLS / "format.json", json.dumps(marker) + "\n")
-            pending = [str(target.relative_to(self._data)) for target in self._staged]
-            self._write(self._saved.model_copy(update={"remove": pending}))
+            self.announce(list(self._staged))
             try:
                 for target, path in self._staged.items():
                     target.parent.mkdir(parents=True, exist_ok=True)

@@ -7,6 +7,7 @@ reader opens only those that it needs, and a table that has been deleted still t
 import io
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,7 +69,9 @@ def side_tables(data: Path) -> list[SideTable]:
     return sorted(tables, key=lambda table: (table.number, table.path), reverse=True)
 
 
-def add_side_table(data: Path, name: str, records: pd.DataFrame) -> Path | None:
+def add_side_table(
+    data: Path, name: str, records: pd.DataFrame, announce: Callable[[list[Path]], None] = lambda _: None
+) -> Path | None:
     """Takes what ``SideTable.read`` gives. None if these very values hold already. The caller has the import lock."""
     channels = ordered(records.columns.drop(["start_s", "end_s"]))
     table = records[channels].round({channel: decimals(channel) for channel in channels})
@@ -87,5 +90,6 @@ def add_side_table(data: Path, name: str, records: pd.DataFrame) -> Path | None:
     label = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "table"
     path = data / "side" / f"{iso(first_s)[:10]}_{iso(end_s - 1)[:10]}_{number}_{label}.csv"
     replace_file(data / "side" / "format.json", json.dumps({"format": "wakelog-side", "version": VERSION}) + "\n")
+    announce([path])
     replace_file(path, text)
     return path

@@ -15,7 +15,7 @@ from analytics.ship.entries import Entry
 from analytics.ship.fuels import FUEL_TYPES, with_methane_slip
 from analytics.ship.particulars import Particulars
 from analytics.ship.types import line_for
-from analytics.stats.regression import best_subsets, fit_statistics, regress
+from analytics.stats.regression import best_subsets, fit_statistics, regress, weighted_least_squares
 
 
 def figures_of(columns, entries=(), **profile):
@@ -111,3 +111,14 @@ def test_press_vif_and_subsets_against_statsmodels():
     subsets = best_subsets(x, y, list("abc"))
     assert subsets[1]["terms"] == ["a", "b"] and subsets[2]["cp"] == approx(4)
     assert subsets[1]["r2_pct"] == approx(100 * sm.OLS(y, design[:, :3]).fit().rsquared)
+
+
+def test_weighted_least_squares_agrees_with_statsmodels():
+    rng = np.random.default_rng(1)
+    x, scale = np.column_stack([np.ones(40), rng.random((40, 3))]), rng.uniform(100, 900, 40)
+    y = x @ [5, 200, -30, 0] + 0.05 * scale * rng.normal(size=40)
+    ours, theirs = weighted_least_squares(x, y, scale), sm.WLS(y, x, scale**-2).fit()
+    for mine, other in zip(
+        ours, (theirs.params, theirs.cov_params(), theirs.wresid, theirs.scale, theirs.df_resid), strict=True
+    ):
+        assert mine == approx(other, rel=1e-9)
