@@ -65,8 +65,13 @@ def read_json(path: Path) -> Any:
     """None if the file is absent or damaged: for state that can be done without."""
     try:
         return json.loads(path.read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return None
+
+
+def is_newer(saved: Any, version: int) -> bool:
+    """Whether what ``read_json`` gave says that it is in a later format."""
+    return isinstance(saved, dict) and isinstance(saved.get("version"), int | float) and saved["version"] > version
 
 
 def try_lock(path: Path) -> IO[bytes] | None:

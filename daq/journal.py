@@ -20,7 +20,7 @@ def read_journal(path: Path, version: int) -> list[dict[str, Any]]:
         try:
             record = json.loads(line)
             newer = record["version"] > version
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             if line.strip(b"\0 "):
                 log.warning("%s, line %d: is damaged, and is skipped", path, number)
             continue

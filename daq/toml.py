@@ -56,6 +56,8 @@ def load(path: Path, model: type[M]) -> M:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(_explain(path, text, model, dict(first))) from None
+    except ValueError:  # Python's own limit, which tomllib passes on
+        raise InputError(f"{path}: has a number with thousands of digits.") from None
 
 
 def paths_in(value: Any) -> list[Path]:

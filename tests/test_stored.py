@@ -34,6 +34,18 @@ def test_the_logger_carries_on_with_its_open_row_and_its_totaliser(data):
     assert total(ship.start(reboot=True).sail(190).rows()[2:], "me_fuel_kg") == approx(899)
 
 
+@pytest.mark.parametrize(
+    ("sound", "damaged"), [('"signals"', '"sicnals"'), ("60699.0", '"6"'), ("1768479099.0", "1e99")]
+)
+def test_a_damaged_checkpoint_is_set_aside_and_the_logger_logs(data, sound, damaged):
+    path = data / "log/open-row.json"
+    path.write_text(path.read_text().replace(sound, damaged))
+    ship = Ship(data)
+    ship.true_s = NOON_S + 720
+    assert total(ship.start(reboot=True).sail(190).rows()[-1:], "me_fuel_kg") == approx(179)
+    assert damaged in (data / "log/set-aside/open-row.json.damaged").read_text()
+
+
 def test_nothing_is_sent_twice_and_the_office_keeps_what_it_has(data):
     outbox = Outbox(data)
     assert outbox.add([("summary", "summary-2026-01-15T10:00:00Z", {})]) == 0

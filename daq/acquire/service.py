@@ -15,13 +15,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from daq.acquire import checkpoint
 from daq.acquire.keeper import Keeper
 from daq.acquire.station import Station
 from daq.capture import Capture
 from daq.clock import DAY_S
 from daq.drivers.base import Importer
 from daq.errors import InputError
-from daq.files import read_json, replace_file, try_lock
+from daq.files import replace_file, try_lock
 from daq.live import live_path
 from daq.log.format import iso
 from daq.settings import Instruments
@@ -29,16 +30,11 @@ from daq.timebase import Timebase
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_VERSION = 1
 _CHECKPOINT_S = 5.0
 _LIVE_S = 1.0
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LONGEST_DOWNTIME_S = 30.0 * DAY_S  # assumed where a wrong clock hides the real one
 _WRITTEN_IN_S = 1767225600  # 2026: a PC that says an earlier year has lost its clock
-
-
-def checkpoint_path(data: Path) -> Path:
-    return data / "log" / "open-row.json"
 
 
 class Logger:
@@ -51,7 +47,7 @@ class Logger:
         if self._lock is None:
             raise InputError(f"{data}: another logger is writing here. Stop it, or give another --data.")
         self._data, self._timebase = data, timebase
-        self._checkpoint_path = checkpoint_path(data)
+        self._checkpoint_path = checkpoint.checkpoint_path(data)
         self._keeper = Keeper(data / "log")
         cap_bytes = int(settings.log.raw_capture_mb * 1e6)
         self._capture = Capture(data / "raw", cap_bytes) if cap_bytes else None
@@ -59,7 +55,8 @@ class Logger:
         importer = Importer(data, import_command, period_s) if import_command else None
         self.station = Station(settings, timebase, self._keeper.take, self._capture, importer)
         self._saved_at_s = self._shown_at_s = 0.0
-        self._resume(read_json(self._checkpoint_path))
+        if saved := checkpoint.read_checkpoint(data):
+            self._resume(saved)
 
     def run(self, stop: threading.Event, on_progress: Callable[[], None] = lambda: None) -> None:
         self.station.start()
@@ -106,7 +103,7 @@ class Logger:
     def _save(self) -> None:
         station = self.station
         state = {
-            "version": CHECKPOINT_VERSION,
+            "version": checkpoint.VERSION,
             "boot": self._boot(),
             "monotonic_s": station.now_s,
             "shift_s": station.shift_s,
@@ -125,11 +122,7 @@ class Logger:
         except OSError:
             return None
 
-    def _resume(self, saved: Any) -> None:
-        if not isinstance(saved, dict) or "builder" not in saved:
-            return
-        if saved["version"] > CHECKPOINT_VERSION:
-            raise InputError(f"{self._checkpoint_path}: was written by a newer wakelog. Upgrade.")
+    def _resume(self, saved: dict[str, Any]) -> None:
         station, keeper = self.station, self._keeper
         keeper.restore(saved["held"], saved["carried"])
         keeper.flush()

@@ -12,7 +12,7 @@ from time import gmtime, strftime
 
 from daq.channels import CATALOGUE
 from daq.errors import InputError
-from daq.files import read_json, replace_file
+from daq.files import is_newer, read_json, replace_file
 
 VERSION = 1
 COVERED = "covered_s."  # + an amount: the seconds that the amount stands for
@@ -116,11 +116,11 @@ def free_name(folder: Path, start_s: int) -> Path:
 
 def check_version(folder: Path, *, create: bool = False) -> None:
     fills = read_json(folder / FILLS / "format.json")
-    if isinstance(fills, dict) and fills.get("version", FILL_VERSION) > FILL_VERSION:
+    if is_newer(fills, FILL_VERSION):
         raise InputError(f"{folder / FILLS}: was written by a newer wakelog (format {fills['version']}). Upgrade.")
     marker = folder / "format.json"
     found = read_json(marker)
-    if isinstance(found, dict) and found.get("version", VERSION) > VERSION:
+    if is_newer(found, VERSION):
         raise InputError(f"{folder}: was written by a newer wakelog (format {found['version']}). Upgrade.")
     if create and found is None:
         replace_file(marker, json.dumps({"format": "wakelog-log", "version": VERSION}) + "\n")

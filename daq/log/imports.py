@@ -83,7 +83,7 @@ def read_state(data: Path) -> State:
                 ]
             }
         state = State.model_validate(saved)
-    except (ValueError, KeyError, TypeError, ValidationError):
+    except (ValueError, KeyError, TypeError, RecursionError, ValidationError):
         raise InputError(
             f"{path}: is damaged. Restore it; or delete it, and earlier imports cannot be undone."
         ) from None

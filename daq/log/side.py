@@ -17,7 +17,7 @@ import pandas as pd
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.files import read_json, replace_file
+from daq.files import is_newer, read_json, replace_file
 from daq.log.format import decimals, iso, ordered, parse_iso
 
 VERSION = 1
@@ -57,7 +57,7 @@ class SideTable:
 def side_tables(data: Path) -> list[SideTable]:
     """The newest first."""
     found = read_json(data / "side" / "format.json")
-    if isinstance(found, dict) and found.get("version", VERSION) > VERSION:
+    if is_newer(found, VERSION):
         raise InputError(f"{data / 'side'}: was written by a newer wakelog (format {found['version']}). Upgrade.")
     tables = []
     for path in (data / "side").glob("*.csv"):

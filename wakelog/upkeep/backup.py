@@ -22,7 +22,7 @@ from typing import IO
 
 from pydantic import BaseModel, Field
 
-from daq.acquire.service import checkpoint_path
+from daq.acquire.checkpoint import checkpoint_path
 from daq.errors import InputError
 from daq.files import sync_folder, try_lock
 from daq.log.format import iso

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path, PurePosixPath
 
-from daq.acquire.service import checkpoint_path
+from daq.acquire.checkpoint import checkpoint_path
 from daq.errors import InputError
-from daq.files import replace_file, sync_folder, try_lock
+from daq.files import is_newer, replace_file, sync_folder, try_lock
 from wakelog.profile import shipped
 from wakelog.upkeep.backup import DATA, DISPENSABLE, ELSEWHERE, MANIFEST, SETTINGS, VERSION, Manifest
 
@@ -75,7 +75,7 @@ def _manifest(path: Path, archive: tarfile.TarFile) -> Manifest:
         raise ValueError
     content = archive.extractfile(first)
     saved = json.load(content) if content else None
-    if isinstance(saved, dict) and isinstance(saved.get("version"), int) and saved["version"] > VERSION:
+    if is_newer(saved, VERSION):
         raise InputError(f"{path}: was written by a newer wakelog. Upgrade.")
     return Manifest.model_validate(saved)
 
