@@ -1,4 +1,5 @@
 PYTHON ?= python3
+EXTRAS ?= office,opcua,parquet,signalk
 SHARE ?= 1
 SEED ?= 1
 BIN := .venv/bin
@@ -10,7 +11,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -e '.[demo,office]'
+	$(INSTALL) -e '.[demo,parquet]'
 	touch $@
 
 .venv/installed-dev: .venv/installed
@@ -37,6 +38,6 @@ bench: .venv/installed-dev
 soak: .venv/installed-dev
 	$(BIN)/python -m bench._soak $(PART) --share $(SHARE) --seed $(SEED)
 
-# Everything that a ship with no internet needs, and her office.
+# Everything that a ship with no internet needs, and her office. For the ship alone: make wheels EXTRAS=
 wheels: .venv/installed
-	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.[office,opcua,signalk]'
+	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.$(if $(EXTRAS),[$(EXTRAS)])'

@@ -62,19 +62,24 @@ def _command(*arguments):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, peak / 1024
 
 
-def replay(folder):
-    path = folder / "bridge.nmea"
-    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in bridge_second(n)))
+def _bare_loop_s(path):
     began = time.process_time()
     with path.open() as file:
         for line in file:
             parsed = pynmea2.parse(line, check=True)
             for name in TYPED_FIELDS[parsed.sentence_type]:
                 getattr(parsed, name)
-    theirs, ours = time.process_time() - began, _command("replay", path, "--data", folder / "replayed")[0]
-    report(
-        f"replay of 500,000 sentences (bare pynmea2 loop: {theirs:.1f} s)", f"{ours:.1f} s", "no slower", ours <= theirs
-    )
+    return time.process_time() - began
+
+
+def replay(folder):
+    """The two take turns, and the best of three counts. The command's time includes its start."""
+    path = folder / "bridge.nmea"
+    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in bridge_second(n)))
+    turns = [(_bare_loop_s(path), _command("replay", path, "--data", folder / str(n))[0]) for n in range(3)]
+    theirs, ours = map(min, zip(*turns, strict=True))
+    what = f"replay of 500,000 sentences ({ours:.1f} s) against bare pynmea2 ({theirs:.1f} s)"
+    report(what, f"{theirs / ours:.2f} x as fast", ">= 2", theirs >= 2 * ours)
 
 
 def table(folder):

@@ -1,5 +1,6 @@
 """The user's mistakes, kept apart from ours."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -15,3 +16,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if near:
         return f" Did you mean {known[near[0]]!r}?"
     return f" Choose from: {', '.join(known.values())}." if 0 < len(known) <= 25 else ""
+
+
+def needs_extra(what: str, extra: str) -> InputError:
+    """With this installation's own pip, as the services' is not on the path."""
+    return InputError(
+        f"{what} needs libraries that are not installed. Install them with: {sys.executable} -m pip install "
+        f"'wakelog[{extra}]' (with no internet, add: --no-index --find-links wheels)"
+    )

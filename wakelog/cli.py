@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from wakelog import commands
 from wakelog.commands.context import Context, say
 
@@ -91,6 +91,11 @@ def main() -> None:
         build()(_globals_first(sys.argv[1:]), prog_name="wakelog")
     except InputError as error:
         say(f"wakelog: {error}")
+        sys.exit(2)
+    except ModuleNotFoundError as error:
+        if error.name != "sqlalchemy":  # which every part of the office loads
+            raise
+        say(f"wakelog: {needs_extra('the office', 'office')}")
         sys.exit(2)
     except OSError as error:
         say(

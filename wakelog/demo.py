@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from daq.clock import DAY_S
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from daq.timebase import Timebase
 from wakelog.commands.context import say
 from wakelog.services import children, spawn, stop_on_signals
@@ -73,8 +73,8 @@ def embedded_broker(port: int) -> Iterator[None]:
 
 def run_demo(data: Path | None, port: int, duration_s: float | None, ship: str, faults: list[str]) -> None:
     started_s, stop = time.monotonic(), stop_on_signals()
-    if find_spec("amqtt") is None:
-        raise InputError("the demo needs its broker: install wakelog with its extra, as in `pip install '.[demo]'`.")
+    if not (find_spec("amqtt") and find_spec("sqlalchemy")):
+        raise needs_extra("the demo", "demo")
     if not _free_port(port):
         raise InputError(f"port {port} is in use. Choose another with --port.")
     if data and (data / _MARK).exists():

@@ -7,9 +7,10 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from wakelog.profile import shipped
 
 _USUAL_PROGRAM = "/opt/wakelog/bin/wakelog"  # as the shipped units name it
@@ -46,6 +47,8 @@ def run_command(command: str) -> str:
 
 def install_services(root: Path, shore: bool) -> Iterator[str]:
     program, for_real = Path(sys.executable).with_name("wakelog"), root == Path("/")
+    if shore and not find_spec("sqlalchemy"):  # before a running office is restarted, and fails
+        raise needs_extra("the office", "office")
     if for_real and os.geteuid() != 0:
         raise InputError("installing services needs root: run it with sudo.")
     if for_real and any(path.parts[1] in ("home", "root", "tmp") for path in (program, Path(sys.executable).resolve())):

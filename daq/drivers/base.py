@@ -21,7 +21,7 @@ from types import ModuleType
 from typing import Any
 
 from daq.address import Address
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from daq.links import Link, open_link
 from daq.settings import Access, Source
 from daq.timebase import Timebase
@@ -34,7 +34,7 @@ _MAX_MESSAGES_PER_S = 2000
 _IDLE_S = 60.0  # a socket that is silent for this long is opened afresh; each time in vain, twice as long
 _MAX_IDLE_S = 900.0
 _REPEAT_WARNING_S = 600.0  # a fault that comes and goes must not fill the journal
-_EXTRAS = {"opcua": "asyncua", "signalk": "websockets"}
+_EXTRAS = ("opcua", "signalk")
 
 # monotonic time, source's name, and its lines, replies or values
 Inbox = deque[tuple[float, str, Any]]
@@ -189,13 +189,10 @@ class LinkDriver(Driver):
 def module_of(protocol: str) -> ModuleType:
     try:
         return import_module(f"daq.drivers.{protocol.replace('-', '_')}")
-    except ModuleNotFoundError as error:
+    except ModuleNotFoundError:
         if protocol not in _EXTRAS:
             raise
-        raise InputError(
-            f"{protocol} needs the library {_EXTRAS[protocol]}, and {error.name} is not installed. "
-            f"Install wakelog with its extra: pip install --no-index --find-links wheels 'wakelog[{protocol}]'"
-        ) from None
+        raise needs_extra(protocol, protocol) from None
 
 
 def make_drivers(sources: list[Source], wiring: Wiring) -> list[Driver]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daq.nmea.framer import body_of, tags_of
 from daq.nmea.placeholders import Placeholders, is_its_echo
-from daq.nmea.sentences import OF_RECEIVERS, SENTENCES, Fields, Placeholder, Readings, number
+from daq.nmea.sentences import OF_RECEIVERS, SENTENCES, STAMP, Fields, Placeholder, Readings, number
 from daq.rows.feed import Feed, Origin
 from daq.settings import LineField
 
@@ -24,7 +24,10 @@ class Route:
 
 
 class Decoder:
-    def __init__(self, origin: Origin, checksum_required: bool | None = None) -> None:
+    def __init__(self, origin: Origin, checksum_required: bool | None = None, remembered: int = 0) -> None:
+        """Gyros, logs and sounders often repeat themselves, so it can keep up to ``remembered`` lines parsed."""
+        self._remembered = remembered
+        self._parsed: dict[bytes, tuple[Route, Readings]] = {}
         self._origin = origin
         self._source = origin.source
         self._required = self._source.checksum == "required" if checksum_required is None else checksum_required
@@ -43,9 +46,34 @@ class Decoder:
             self.decode(line)
         self._placeholders = {kind: Placeholders(seen.known) for kind, seen in self._placeholders.items()}
         self.routes, self.bad, self.placeholders, self._after_placeholder = {}, 0, 0, False
+        self.forget_lines()
+
+    def forget_lines(self) -> None:
+        self._parsed.clear()
 
     def decode(self, line: bytes) -> tuple[Feed, Readings] | None:
         """None for a damaged line, and for a sound one that holds nothing of ours."""
+        parsed = self._parsed.get(line) or self._parse(line)
+        if parsed is None:
+            return None
+        route, readings = parsed
+        route.count += 1
+        if route.placeholders is None:
+            return None if readings is None else (route.feed, readings)
+        # A placeholder is dropped, not made void: that would unseat the true receiver's last values.
+        if readings is None or (readings and readings[0][0] is STAMP and route.placeholders.is_one(readings)):
+            self._after_placeholder = True
+        elif not self._after_placeholder:
+            return route.feed, readings
+        else:
+            self._after_placeholder = False
+            if not is_its_echo(readings):
+                return route.feed, readings
+        self.placeholders += 1
+        return None
+
+    def _parse(self, line: bytes) -> tuple[Route, Readings | None] | None:
+        """None if it is damaged. It has no readings if it is not ours, or is plainly a placeholder."""
         body = body_of(line, self._required)
         if body is None:
             self.bad += 1
@@ -63,21 +91,17 @@ class Decoder:
         if len(fields) <= route.fields:
             self.bad += 1
             return None
-        route.count += 1
         if route.read is None:
-            return None
-        if route.placeholders is None:
-            return route.feed, route.read(fields)
-        # A placeholder is dropped, not made void: that would unseat the true receiver's last values.
+            return route, None
         try:
             readings = route.read(fields)
-            false = bool(readings) and route.placeholders.is_one(readings)
         except Placeholder:
-            false = True
-        echo = not false and self._after_placeholder and is_its_echo(readings)
-        self._after_placeholder = false
-        self.placeholders += false or echo
-        return None if false or echo else (route.feed, readings)
+            return route, None
+        if self._remembered and len(line) < 100 and not (readings and readings[0][0] is STAMP):
+            if len(self._parsed) >= self._remembered:
+                self.forget_lines()
+            self._parsed[line] = route, readings
+        return route, readings
 
     def _route(self, key: bytes) -> Route:
         source = self._source
@@ -97,9 +121,10 @@ class Decoder:
             read = self._with_mapped(read, mapped)
         talker = address[:2] + sender if mapped or kind in OF_RECEIVERS else None
         feed = self._origin.feed(standard.rank if standard and not mapped else 0, key, talker)
-        route = Route(feed, read, standard.fields if standard else 0, self._placeholders.get(kind))
+        route = Route(feed, read, standard.fields if standard else 0, self._placeholders.get(kind) if read else None)
         if len(self.routes) >= _MAX_ROUTES:
             del self.routes[min(self.routes, key=lambda known: self.routes[known].count)]
+            self.forget_lines()
         self.routes[key] = route
         return route
 

@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,6 +29,7 @@ Timed = tuple[float, Feed, list[tuple[str, Any]]]
 _CHUNK_BYTES = 1 << 16
 _MAX_LINE_BYTES = 1 << 20  # a captured poll of every tag is the longest line
 _SURVEY_LINES = 2000
+_REMEMBERED_LINES = 4000
 _MAX_STEP_S = 30.0  # a larger jump in a file's time must be borne out by the times after it
 _CONFIRMATIONS = 3
 _MAX_CLAIMS = 8
@@ -68,6 +69,9 @@ class Recording:
         self.used = self.false_times = 0
 
     def _lines(self) -> Iterator[bytes]:
+        return filter(None, chain.from_iterable(self._blocks()))
+
+    def _blocks(self) -> Iterator[list[bytes]]:
         try:
             with self.path.open("rb") as raw:
                 file: IO[bytes] | gzip.GzipFile = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
@@ -78,8 +82,8 @@ class Recording:
                 rest = b""
                 while chunk := read(_CHUNK_BYTES):
                     *lines, rest = (rest[-_MAX_LINE_BYTES:] + chunk).replace(b"\r", b"\n").split(b"\n")
-                    yield from filter(None, lines)
-                yield from filter(None, [rest])
+                    yield lines
+                yield [rest]
         except (OSError, EOFError) as error:
             raise InputError(f"{self.path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
 
@@ -107,7 +111,7 @@ class Recording:
         return float(digits) / (1000 if float(digits) > 1e11 else 1)
 
     def _new_decoder(self) -> Decoder:
-        decoder = Decoder(self._origin, False if self.unchecked else None)
+        decoder = Decoder(self._origin, False if self.unchecked else None, _REMEMBERED_LINES)
         decoder.foresee(list(islice(self._lines(), _SURVEY_LINES)))
         return decoder
 
@@ -115,13 +119,15 @@ class Recording:
         """A stretch whose time leaps away, and later back to where it should be, is put in its true place."""
         excursions: dict[tuple[float, float], float] | None = None
         last_s, shift_s = self.first_s or 0.0, 0.0
-        for time_s, feed, found in self._events(self.decoder):
-            if not -_LEAP_S <= time_s - last_s <= _LEAP_S:
+        for timed in self._events(self.decoder):
+            time_s = timed[0]
+            if time_s != last_s and not -_LEAP_S <= time_s - last_s <= _LEAP_S:
                 excursions = self._excursions() if excursions is None else excursions
                 shift_s = excursions.get((last_s, time_s), 0.0)
                 self.false_times += bool(shift_s)
             last_s = time_s
-            yield time_s + shift_s, feed, found
+            yield (time_s + shift_s, *timed[1:]) if shift_s else timed
+        self.decoder.forget_lines()  # a year of daily files are all open in one replay
 
     def _excursions(self) -> dict[tuple[float, float], float]:
         """Each leap that the next one undoes, and what to add to the times between them."""
@@ -150,20 +156,23 @@ class Recording:
                 start = line.find(b"$")
                 if start > 0 and line[start - 1] != 92:  # keep a TAG block
                     line = line[start:]
-            if line.startswith((b"#", OWN_SENTENCE)):
+            if line[0] == 35 or line[:5] == OWN_SENTENCE:  # "#"
                 payload = as_payload(line)
                 decoded = payload and decode_payload(self._origin, payload)
             else:
                 decoded = decode(line)
-            if not decoded or not decoded[1]:
+            if not decoded:
+                continue
+            feed, found = decoded
+            if not found:
                 continue
             self.used += 1
-            if not stamped and decoded[1][0][0] is STAMP and decoded[1][0][1]:
-                time_s = self._gps_time_s(decoded[1][0][1], claims[-1].time_s if claims else now_s, day_s)
+            if not stamped and found[0][0] is STAMP and found[0][1]:
+                time_s = self._gps_time_s(found[0][1], claims[-1].time_s if claims else now_s, day_s)
             if time_s is None:
                 if claims or now_s is None:
                     if len(waiting) < _MAX_WAITING:
-                        waiting.append((None, 0.0, *decoded))
+                        waiting.append((None, 0.0, feed, found))
                     continue
             elif now_s is not None and -_MAX_STEP_S <= time_s - now_s <= _MAX_STEP_S:
                 if claims:
@@ -175,13 +184,13 @@ class Recording:
             else:
                 claim = _claim(claims, time_s)
                 if len(waiting) < _MAX_WAITING or claim.count >= _CONFIRMATIONS:
-                    waiting.append((claim, time_s, *decoded))
+                    waiting.append((claim, time_s, feed, found))
                 if claim.count >= _CONFIRMATIONS:
                     self.false_times += len(claims) - 1
                     now_s = yield from _release(waiting, claim, now_s)
                     waiting, claims = [], []
                 continue
-            yield now_s, decoded[0], decoded[1]
+            yield now_s, feed, found
         best = max(claims, key=lambda claim: claim.count, default=None)
         if best and (now_s is None or 0 < best.time_s - now_s <= 3600):
             yield from _release(waiting, best, now_s)

@@ -50,6 +50,7 @@ def _easterly(field: bytes, side: bytes) -> float | None:
     return number(field, -1.0 if side == b"W" else 1.0) if side in (b"E", b"W") else None
 
 
+@lru_cache(maxsize=4)  # a receiver gives one fix in several sentences
 def _fix(lat: bytes, north: bytes, lon: bytes, east: bytes) -> Readings:
     try:
         lat_deg, lat_min = divmod(float(lat), 100)

@@ -33,7 +33,7 @@ class Derived:
             "shaft_torque_knm": self._power_hook,
         }
         signals.unlogged = {
-            STAMP: lambda *_: None,
+            STAMP: None,
             METER: self._on_meter,
             VARIATION: self._on_variation,
             MAGNETIC_HEADING: self._on_magnetic_heading,

@@ -64,13 +64,12 @@ class Receivers:
             return readings
         values = dict(readings)
         lat_deg, lon_deg, sog_kn = values.get("lat_deg"), values.get("lon_deg"), values.get("sog_kn")
-        located = lat_deg is not None or lon_deg is not None
-        if located:
+        if lat_deg is not None or lon_deg is not None:
             receiver.lat_deg = lat_deg = receiver.lat_deg if lat_deg is None else lat_deg
             receiver.lon_deg = lon_deg = receiver.lon_deg if lon_deg is None else lon_deg
         if sog_kn is not None:
             self._judge_speed(now_s, receiver, sog_kn)
-        if lat_deg is None or lon_deg is None or abs(lat_deg) > 90 or abs(lon_deg) > 180:
+        if lat_deg is None or lon_deg is None or not (-90 <= lat_deg <= 90 and -180 <= lon_deg <= 180):
             # A speed or a time is as good as the fix that came with it. A system with no fixes may repeat a liar.
             known = receiver.believed
             good = known.get(feed.talker or "", known.get("", not self._lost)) and not receiver.speed_false
@@ -80,7 +79,8 @@ class Receivers:
             receiver.believed[feed.talker or ""] = receiver.believed[""] = good
             if good:
                 receiver.good_at_s, self._lost = now_s, False
-                self._tell(feed.origin, receiver, lying=False)
+                if receiver.lying:
+                    self._tell(feed.origin, receiver, lying=False)
             elif now_s - receiver.good_at_s > _GLITCH_S + self._lag_s and not is_placeholder(lat_deg, lon_deg):
                 self._refuse(now_s, feed, receiver)
         return readings if good else [reading for reading in readings if reading[0] not in _TOLD_BY_IT]

@@ -50,7 +50,7 @@ class Signals:
     def __init__(self, own: dict[str, Channel]) -> None:
         self.by_name: dict[str, Signal] = {}
         self.hooks: dict[str, Callable[[str], Hook]] = {}  # run on each value that is used
-        self.unlogged: dict[str, Hook] = {}  # readings that are not channels
+        self.unlogged: dict[str, Hook | None] = {}  # readings that are not channels
         self.under_way = False
         self._own = own
 
@@ -76,7 +76,8 @@ class Signals:
                 if value is None:
                     continue
                 if name in self.unlogged:
-                    self.unlogged[name](now_s, feed, value)
+                    if hook := self.unlogged[name]:
+                        hook(now_s, feed, value)
                     continue
                 signal = self.signal(name)
             holder = signal.feed

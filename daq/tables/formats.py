@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from daq.errors import InputError, suggest
+from daq.errors import InputError, needs_extra, suggest
 from daq.tables import iso19848
 from daq.tables.mapping import TableMap
 from daq.tables.sheet import Sheet, of_frame, of_rows
@@ -62,7 +62,10 @@ def _workbook(file: File, wanted: str | None, names: list[str], groups: bool) ->
 
 
 def _parquet(file: File) -> Sheet:
-    import duckdb
+    try:
+        import duckdb
+    except ModuleNotFoundError:
+        raise needs_extra(f"{file.path}: Parquet", "parquet") from None
 
     offline: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False, "threads": 1}
     with NamedTemporaryFile(suffix=".parquet") as copy, duckdb.connect(config=offline) as connection:

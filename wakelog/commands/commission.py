@@ -87,7 +87,7 @@ def check(
 
 def _check_office(path: Path) -> None:
     from daq.toml import load
-    from wakelog.shore.receiver import Office
+    from wakelog.shore.settings import Office
     from wakelog.uplink.connection import new_client
 
     new_client(load(path, Office).shore, "check")

@@ -7,12 +7,11 @@ from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute
 
 from daq.clock import DAY_S
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from wakelog.documents.tables import MEDIA_TYPES, encode
 from wakelog.shore import tables
 from wakelog.shore.access import ANYONE, PUBLIC, Access, Visit
 from wakelog.shore.accounts import ROLES, TOKEN_DAYS, Actor, TooManyGuesses
-from wakelog.shore.database import NEEDS_EXTRA
 from wakelog.shore.notifier import stuck_letters
 
 
@@ -48,7 +47,7 @@ class AccountViews:
 
     def sign_in(self, visit: Visit) -> Response:
         if not self._access.has_passwords:
-            raise InputError(f"signing in {NEEDS_EXTRA}")
+            raise needs_extra("signing in", "office")
         try:
             asker = Actor(visit.form.get("name", ""), visit.address)
             user = self._accounts.check_password(asker, visit.form.get("password", ""))

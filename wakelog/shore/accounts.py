@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from daq.clock import DAY_S
-from daq.errors import InputError, suggest
+from daq.errors import InputError, needs_extra, suggest
 from daq.log.format import iso
 from wakelog.shore import tables
-from wakelog.shore.database import NEEDS_EXTRA, Database, storable
+from wakelog.shore.database import Database, storable
 from wakelog.shore.reading import SHIP_PATTERN, Record
 from wakelog.shore.settings import GROUP_PATTERN
 
@@ -87,7 +87,7 @@ class Accounts:
         try:
             from argon2 import PasswordHasher
         except ImportError:
-            raise InputError(f"a password {NEEDS_EXTRA}") from None
+            raise needs_extra("a password", "office") from None
         return PasswordHasher()
 
     @cached_property

@@ -10,11 +10,10 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from daq.files import read_bytes
 from daq.log.format import iso
 from wakelog.install import write_file
-from wakelog.shore.database import NEEDS_EXTRA
 
 try:
     from cryptography import x509
@@ -22,7 +21,7 @@ try:
     from cryptography.hazmat.primitives.asymmetric import ec
     from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 except ImportError:
-    raise InputError(f"this {NEEDS_EXTRA}") from None
+    raise needs_extra("a certificate authority", "office") from None
 
 AUTHORITY_DAYS = 30 * 365
 _BACKDATED = timedelta(days=30)  # for a PC whose clock is behind

@@ -8,12 +8,10 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 
-from daq.errors import InputError
+from daq.errors import InputError, needs_extra
 from wakelog.network import read_secret
 from wakelog.shore.migrations import migrate
 from wakelog.shore.settings import Shore
-
-NEEDS_EXTRA = "needs the office's libraries: install wakelog with its extra, as in `pip install '.[office]'`."
 
 
 class Unavailable(InputError):
@@ -97,4 +95,4 @@ def _postgresql(url: str, password_file: Path | None) -> Engine:
             pool_pre_ping=True,
         )
     except ImportError:
-        raise InputError(f"PostgreSQL {NEEDS_EXTRA}") from None
+        raise needs_extra("PostgreSQL", "office") from None
