@@ -86,7 +86,8 @@ def _under_load(data, port, last, coming):
         subprocess.run([*COMMAND, "--data", data, "event", "cleaning", "--at", "2025-10-01"], capture_output=True)
         for browser in browsers:  # the entry has every model since then fitted again
             browser.join()
-        return status_s, chart_s, service.memory_info().rss / 2**20
+        peak_kib = Path(f"/proc/{service.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+        return status_s, chart_s, int(peak_kib) / 1024
 
 
 def run():
@@ -129,7 +130,10 @@ def run():
             ten <= most * one,
         )
     report(
-        "watch's memory with ten years, after the load below", f"{resident_mib:.0f} MiB", "< 200", resident_mib < 200
+        "watch's peak memory with ten years, under the load below",
+        f"{resident_mib:.0f} MiB",
+        "< 200",
+        resident_mib < 200,
     )
     for what, times, most in (("status", status_s, 50), ("a chart's data", chart_s, 500)):
         slow_ms = 1000 * np.quantile(times, 0.95)

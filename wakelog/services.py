@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
+_M_ARENA_MAX = -8
 
 
 def stop_on_signals() -> threading.Event:
@@ -23,6 +24,12 @@ def stop_on_signals() -> threading.Event:
     if os.environ.pop("WAKELOG_END_WITH_PARENT", None) and sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
     return stop
+
+
+def share_one_heap() -> None:
+    """Before any thread starts. glibc would give each its own heap, and keep every one at its largest size."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
 
 
 def release_memory() -> None:

@@ -42,6 +42,7 @@ log = logging.getLogger(__name__)
 
 # Rows are read a stretch at a time, and the monitor's state is kept at the end of each, to recompute from.
 _STRETCH_S = 60 * DAY_S
+_STEP_S = _STRETCH_S // 6  # the rows in memory at one time: a whole stretch of them takes 90 MiB
 _NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_BUSY", "SQLITE_READONLY", "SQLITE_IOERR", "SQLITE_CANTOPEN")
 Progress = Callable[[float], None]
 
@@ -91,18 +92,18 @@ class _Run:
         store = self._store
         done_s, state = store.state_before(from_s)
         monitor = Monitor(self._ship, state, journal.of_release_1(self._data))
-        stretches = sorted({day_s // _STRETCH_S for day_s in days_s if day_s + DAY_S > done_s} | {done_s // _STRETCH_S})
+        steps = sorted({day_s // _STEP_S for day_s in days_s if day_s + DAY_S > done_s} | {done_s // _STEP_S})
         rewound = done_s < store.get("done_s", 0)
         for table in ("verdicts", "days"):
             store.forget(table, done_s)
         for table in ("states", "models", "alerts"):
             store.forget(table, done_s + 1)
         monitor.output.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
-        for count, stretch in enumerate(stretches, 1):
+        for count, step in enumerate(steps, 1):
             with store.db:
-                done_s = self._advance(monitor, done_s, (stretch + 1) * _STRETCH_S, rewound and count == 1)
-                store.set("resume_s", done_s if count < len(stretches) else inf)
-            progress(count / len(stretches))
+                done_s = self._advance(monitor, done_s, (step + 1) * _STEP_S, rewound and count == 1)
+                store.set("resume_s", done_s if count < len(steps) else inf)
+            progress(count / len(steps))
 
     def _complain(self, message: str) -> None:
         name = Path(message.partition(".csv")[0]).name + ".csv"

@@ -35,8 +35,9 @@ def acquire(ctx: typer.Context) -> None:
 
 def watch(ctx: typer.Context) -> None:
     """The analytics, the page and the uplink."""
-    from wakelog.services import Watchdog, stop_on_signals
+    from wakelog.services import Watchdog, share_one_heap, stop_on_signals
 
+    share_one_heap()
     context: Context = ctx.obj
     stop, profile = stop_on_signals(), context.profile
 

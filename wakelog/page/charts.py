@@ -22,6 +22,8 @@ from daq.log.reader import read_log
 
 MAX_SERIES_S = 62 * DAY_S
 _POINTS = 600
+_READ_S = 8 * DAY_S  # at a time, as two months with all their columns take 40 MiB
+_CHARTED = "^(start_s|duration_s|flags)$|_kn|true_wind_speed_ms|lat_deg|lon_deg|shaft_power_kw|me_fuel_kg"
 TRENDS = (
     "me_fuel_kg_nm",
     "me_fuel_t_day",
@@ -49,7 +51,9 @@ def series(
     data: Path, store: Store, link: str, from_s: int, to_s: int, period_s: int, since_s: int | None = None
 ) -> dict[str, Any]:
     """A link's actual value and band, with speed, wind and track, in at most _POINTS steps. A hole is null."""
-    rows = read_log(data / "log", from_s, to_s)
+    starts_s = range(from_s, to_s, _READ_S)
+    pieces = (read_log(data / "log", at_s, min(at_s + _READ_S, to_s)).filter(regex=_CHARTED) for at_s in starts_s)
+    rows = pd.concat(pieces, ignore_index=True)
     rows = rows[rows["flags"] != "gap"]
     step_s = max(period_s, int(np.median(rows["duration_s"])) if len(rows) else 0)
     step_s *= ceil((to_s - from_s) / step_s / _POINTS)
@@ -100,13 +104,13 @@ class Trends:
         return self._known[day_s][1]
 
     def __call__(self, store: Store, from_s: float) -> dict[str, Any]:
-        days = store.rows("SELECT time_s, json FROM days WHERE time_s >= ? ORDER BY time_s", from_s)
-        values = [self._of_day(day_s, sums) for day_s, sums in days]
+        stored = store.db.execute("SELECT time_s, json FROM days WHERE time_s >= ? ORDER BY time_s", (from_s,))
+        days = {day_s: self._of_day(day_s, sums) for day_s, sums in stored}
         events = [e for e in standing_entries(self._data) if e.kind in (*OVERHAULS, "baseline") and e.time_s >= from_s]
         return {
-            "date": [iso(day_s)[:10] for day_s, _ in days],
+            "date": [iso(day_s)[:10] for day_s in days],
             "events": [{"time_utc": iso(entry.time_s), "kind": entry.kind} for entry in events],
-        } | {key: [day[at] for day in values] for at, key in enumerate(TRENDS)}
+        } | {key: [day[at] for day in days.values()] for at, key in enumerate(TRENDS)}
 
 
 def one_knot_less(store: Store, ship: Particulars) -> dict[str, Any] | None:
