@@ -16,6 +16,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
+import pytest
+
 from daq.toml import load
 from tests.support import ROOT, Mosquitto, free_port, lacking, program, until
 from wakelog.cli import _globals_first, build
@@ -36,7 +38,9 @@ def run(*arguments):
 def unpack_release_1(folder):
     archive = subprocess.run([program("git"), "archive", RELEASE_1], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        lacking(f"this checkout lacks release 1, commit {RELEASE_1}")
+        # Only a shallow clone has a good reason, so in CI any other fails.
+        shallow = subprocess.run(["git", "rev-parse", "--is-shallow-repository"], cwd=ROOT, capture_output=True)
+        (pytest.skip if shallow.stdout == b"true\n" else lacking)(f"this checkout lacks release 1, commit {RELEASE_1}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)

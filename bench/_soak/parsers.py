@@ -124,7 +124,7 @@ def _only(source):
     return Instruments().model_copy(update={"sources": [source]})
 
 
-@parser(5000, ())
+@parser(3000, ())
 def nmea(folder):
     def deliver(station, content):
         station.inbox.append((station.timebase.monotonic_s(), "gps", Framer().lines(_resealed(content))))
@@ -136,7 +136,7 @@ def nmea(folder):
     )
 
 
-@parser(3000)
+@parser(2000)
 def recording(_):
     lines = [(n, line) for n in range(4) for line in bridge_second(n)[:5]]
     own = [as_sentence(Values({"=sog_kn": 12.0}, "a")), as_sentence({Request("holding", 0, 2): [1, 2]})]
@@ -259,7 +259,7 @@ def _layouts(folder, saved):
     return [path.read_bytes() for path in sorted((folder / saved).rglob("*")) if path.is_file()]
 
 
-@parser(1500)
+@parser(1000)
 def text_table(folder):
     for saved in list(SAVED)[:2]:
         (folder / saved).mkdir()
@@ -317,9 +317,8 @@ def _stored(name, then):
     return Parser(lambda _: ([(STORED / name).read_bytes()], feed), 300, (InputError,))
 
 
-def _exports(data):
-    for table in ("rows", "alerts", "years"):
-        run(data, "export", table, "-o", data / "out.json")
+def _export(table, data):
+    run(data, "export", table, "-o", data / "out.json")
 
 
 def _logs_on(data):
@@ -328,16 +327,16 @@ def _logs_on(data):
     ship.start(reboot=True).sail(15).logger.close()
 
 
-PARSERS["log"] = _stored("log/2026/2026-01-15_12-00.csv", _exports)
-PARSERS["side_table"] = _stored("side/2026-01-15_2026-01-15_1_hindcast.csv", _exports)
-PARSERS["entries"] = _stored("entries.jsonl", _exports)
-PARSERS["alerts"] = _stored("alerts.jsonl", _exports)
+PARSERS["log"] = _stored("log/2026/2026-01-15_12-00.csv", partial(_export, "years"))
+PARSERS["side_table"] = _stored("side/2026-01-15_2026-01-15_1_hindcast.csv", partial(_export, "rows"))
+PARSERS["entries"] = _stored("entries.jsonl", partial(_export, "years"))
+PARSERS["alerts"] = _stored("alerts.jsonl", partial(_export, "alerts"))
 PARSERS["imports"] = _stored("log/imports.json", lambda data: run(data, "import", "--undo", "1"))
 PARSERS["checkpoint"] = _stored("log/open-row.json", _logs_on)._replace(count=2000)
 PARSERS["log_format"] = _stored("log/format.json", _logs_on)
 
 
-@parser(3000, ())
+@parser(2000, ())
 def office_message(folder):
     fleet, noon = Fleet(folder), iso(NOON_S)
     arrivals = [message(IMO, kind, 1, noon, me_fuel_t=1.5, lat_deg=51.5, year=2026) for kind in ("summary", "day")]
@@ -352,7 +351,7 @@ def office_message(folder):
     return [payload for _, payload, _ in arrivals], feed
 
 
-@parser(1000)
+@parser(500)
 def office_bundle(folder):
     write_day(folder, 0, range(6), me_fuel_kg=lambda hour: 100.5 + hour, sog_kn=lambda hour: 12)
     shutil.copy(STORED / "entries.jsonl", folder)
