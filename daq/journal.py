@@ -10,17 +10,25 @@ from typing import Any
 
 from daq.errors import InputError
 from daq.files import sync_folder
+from daq.log.format import parse_iso
 
 log = logging.getLogger(__name__)
 
 
-def read_journal(path: Path, version: int) -> list[dict[str, Any]]:
+Check = Callable[[dict[str, Any]], object]  # raises ValueError, KeyError or TypeError at a record that it cannot use
+
+
+def read_journal(path: Path, version: int, check: Check = bool) -> list[dict[str, Any]]:
     records = []
     for number, line in enumerate(path.read_bytes().splitlines() if path.exists() else (), 1):
         try:
             record = json.loads(line)
             newer = record["version"] > version
-        except (ValueError, KeyError, TypeError, RecursionError):
+            if not newer:
+                check(record)
+                for time in (value for key, value in record.items() if key.endswith("_utc") and value is not None):
+                    parse_iso(time)
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
             if line.strip(b"\0 "):
                 log.warning("%s, line %d: is damaged, and is skipped", path, number)
             continue
@@ -31,13 +39,13 @@ def read_journal(path: Path, version: int) -> list[dict[str, Any]]:
 
 
 def append_journal(
-    path: Path, version: int, make: Callable[[list[dict[str, Any]]], list[dict[str, Any]]]
+    path: Path, version: int, make: Callable[[list[dict[str, Any]]], list[dict[str, Any]]], check: Check = bool
 ) -> list[dict[str, Any]]:
     """``make`` gets the records so far, under a lock, and returns those to add. They are durable on return."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        records = [{"version": version} | record for record in make(read_journal(path, version))]
+        records = [{"version": version} | record for record in make(read_journal(path, version, check))]
         if records:
             size = file.seek(0, os.SEEK_END)
             torn = size and os.pread(file.fileno(), 1, size - 1) != b"\n"

@@ -1,5 +1,6 @@
 """A data folder in each format's first version, restored on another machine, opens whole."""
 
+import json
 import shutil
 
 import pytest
@@ -44,6 +45,18 @@ def test_a_damaged_checkpoint_is_set_aside_and_the_logger_logs(data, sound, dama
     ship.true_s = NOON_S + 720
     assert total(ship.start(reboot=True).sail(190).rows()[-1:], "me_fuel_kg") == approx(179)
     assert damaged in (data / "log/set-aside/open-row.json.damaged").read_text()
+
+
+def test_a_journals_damaged_line_is_named_and_the_others_count(data):
+    for name, damaged in (
+        ("entries", {"number": 9, "kind": "cargo", "amount": "much"}),
+        ("alerts", {"event": "raised"}),
+    ):
+        with (data / f"{name}.jsonl").open("a") as file:
+            file.write(json.dumps({"version": 1, "time_utc": "2026-01-15T00:00:00Z"} | damaged) + "\n")
+    done = wakelog("--data", data, "export", "alerts")
+    assert all(f"{name}.jsonl, line 3: is damaged" in done.stderr for name in ("entries", "alerts"))
+    assert "seen" in done.stdout
 
 
 def test_nothing_is_sent_twice_and_the_office_keeps_what_it_has(data):

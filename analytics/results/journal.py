@@ -23,11 +23,17 @@ def journal_path(data: Path) -> Path:
     return data / "alerts.jsonl"
 
 
+def _check(record: Record) -> None:
+    needed = ("id", "kind", "link", "message", "raised_utc") if record["event"] == "raised" else ("id",)
+    if not all(isinstance(record[key], str) or (key == "link" and record[key] is None) for key in needed):
+        raise TypeError
+
+
 def of_release_1(data: Path) -> list[EarlierAlert]:
     """The alerts that the first release's detector raised. It counted no lost tonnes."""
     return [
         EarlierAlert(record["id"], record["link"], record["kind"], parse_iso(record["raised_utc"]))
-        for record in read_journal(journal_path(data), VERSION)
+        for record in read_journal(journal_path(data), VERSION, _check)
         if record["event"] == "raised" and "lost_t" not in record
     ]
 
@@ -40,7 +46,7 @@ def record_raised(data: Path, store: Store) -> None:
         return list({a["id"]: {"event": "raised"} | a for a in fresh if a["id"] not in known}.values())
 
     if fresh:
-        append_journal(journal_path(data), VERSION, unrecorded)
+        append_journal(journal_path(data), VERSION, unrecorded, _check)
 
 
 def acknowledge(data: Path, alert: Record, note: str, now_s: float) -> None:
@@ -51,12 +57,12 @@ def acknowledge(data: Path, alert: Record, note: str, now_s: float) -> None:
         raised = [] if any(record["id"] == alert["id"] for record in journal) else [{"event": "raised"} | alert]
         return [*raised, {"event": "acknowledged", "id": alert["id"], "time_utc": iso(now_s), "note": note}]
 
-    append_journal(journal_path(data), VERSION, records)
+    append_journal(journal_path(data), VERSION, records, _check)
 
 
 def alerts(data: Path, store: Store, from_s: float = -inf, to_s: float = inf) -> list[Record]:
     """Today's alerts with their acknowledgements, and those that were raised once but no longer follow."""
-    journal = read_journal(journal_path(data), VERSION)
+    journal = read_journal(journal_path(data), VERSION, _check)
     found = {alert["id"]: alert for alert in queries.alerts(store, from_s, to_s)}
     for record in journal:
         if (

@@ -1,9 +1,13 @@
 """The crew's entries. They are never changed: a later entry corrects or withdraws an earlier one."""
 
+import json
 from dataclasses import asdict, dataclass, fields
+from functools import cache
 from math import isfinite
 from pathlib import Path
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from analytics.ship.particulars import CONSUMERS, Fuel
 from daq.errors import InputError, suggest
@@ -60,6 +64,18 @@ class Entry:
     wind_dir_deg: float | None = None
 
 
+@cache
+def _form() -> TypeAdapter[Entry]:
+    return TypeAdapter(Entry)
+
+
+def _check_stored(record: dict[str, Any]) -> None:
+    """A line that an editor or a bad disk has changed must not stop the analysis."""
+    _form().validate_json(json.dumps(record | {"time_s": parse_iso(record["time_utc"])}), strict=True)
+    if "number" not in record:
+        raise KeyError("number")
+
+
 def _path(data: Path) -> Path:
     return data / "entries.jsonl"
 
@@ -70,7 +86,7 @@ def _entry(record: dict[str, Any]) -> Entry:
 
 
 def all_entries(data: Path) -> list[Entry]:
-    return [_entry(record) for record in read_journal(_path(data), VERSION)]
+    return [_entry(record) for record in read_journal(_path(data), VERSION, _check_stored)]
 
 
 def standing_entries(data: Path) -> list[Entry]:
@@ -97,7 +113,7 @@ def add_entry(data: Path, entry: Entry, fuel: Fuel, now_s: float) -> Entry:
         number = max((record["number"] for record in earlier), default=0) + 1
         return [record | {"number": number, "time_utc": iso(entry.time_s), "entered_utc": iso(now_s)}]
 
-    return _entry(append_journal(_path(data), VERSION, make)[0])
+    return _entry(append_journal(_path(data), VERSION, make, _check_stored)[0])
 
 
 def _check(entry: Entry, fuel: Fuel) -> None:

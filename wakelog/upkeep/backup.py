@@ -111,7 +111,7 @@ def _settings_files(site: Site, say: Say) -> dict[str, Path]:
         for path in _files_under(named) if named.is_dir() else filter(Path.is_file, [named]):
             if not path.is_relative_to(home):
                 files[f"{SETTINGS}/{ELSEWHERE}{path}"] = path
-            elif home != site.data.resolve():
+            elif home != site.data.resolve() and not path.is_relative_to(home / ELSEWHERE):  # left by a restore
                 files[f"{SETTINGS}/{path.relative_to(home)}"] = path
     return files
 
