@@ -75,6 +75,9 @@ def headed(path: str, name: str, header: Header, cells: pd.DataFrame, decimal: s
         raise InputError(f"{path}: has more than {MAX_COLUMNS} columns.")
     headers = [" ".join(labels) for labels in header.labels]
     cells = cells.dropna(how="all")
+    for at in cells.columns[cells.dtypes == "object"]:
+        if "integer" in pd.api.types.infer_dtype(cells[at]):  # one with hundreds of digits fits no float
+            cells[at] = cells[at].mask([isinstance(cell, int) and abs(cell) > 1e300 for cell in cells[at]], "too long")
     return Sheet(path, headers, header.units, cells, name, header.labels, header.title, decimal, header.above)
 
 

@@ -436,3 +436,11 @@ def test_an_undo_that_a_power_cut_stopped_is_finished_before_the_next_analysis(t
         patch.setattr("daq.tables.undo.stage_joined", lambda *_: 1 / 0)
         run(data, "import", "--undo", "1")
     assert [(row["stw_kn"], row.get("me_fuel_kg")) for row in exported(data, "rows")] == [(11, None), (12, None)]
+
+
+def test_a_number_with_hundreds_of_digits_is_a_missing_value(tmp_path):
+    speeds = [12, "9" * 400, *[12] * 30]
+    lines = "".join(f"2026-01-15T{n // 12:02}:{n % 12 * 5:02}Z,{kn},80\n" for n, kn in enumerate(speeds))
+    (tmp_path / "a.csv").write_text(f"time_utc,stw_kn,shaft_rpm\n{lines}")
+    run(tmp_path / "data", "import", tmp_path / "a.csv")
+    assert [row["stw_kn"] for row in log_rows(tmp_path / "data")[:3]] == ["12.000", "", "12.000"]
