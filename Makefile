@@ -1,4 +1,7 @@
 PYTHON ?= python3
+EXTRAS ?= office,opcua,parquet,signalk,weather
+SHARE ?= 1
+SEED ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
@@ -8,7 +11,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -e '.[demo,office]'
+	$(INSTALL) -e '.[demo,parquet]'
 	touch $@
 
 .venv/installed-dev: .venv/installed
@@ -31,10 +34,10 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m bench $(PART)
 
-# A simulated month through drivers, broker and office. It takes a quarter of an hour.
+# Kills, a full disk, fuzzing, and a simulated month. One part, shortened: make soak PART=logger SHARE=0.1
 soak: .venv/installed-dev
-	$(BIN)/python -m bench._soak
+	$(BIN)/python -m bench._soak $(PART) --share $(SHARE) --seed $(SEED)
 
-# Everything that a ship with no internet needs, and her office.
+# Everything that a ship with no internet needs, and her office. For the ship alone: make wheels EXTRAS=
 wheels: .venv/installed
-	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.[office,opcua,signalk,weather]'
+	$(BIN)/python -m pip wheel --quiet -c constraints.txt --wheel-dir wheels '.$(if $(EXTRAS),[$(EXTRAS)])'

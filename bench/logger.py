@@ -29,7 +29,7 @@ TYPED_FIELDS = {
 }
 
 
-def _second(n):
+def bridge_second(n):
     """Ten sentences, as a bridge sends them."""
     clock, date, wobble = time.strftime("%H%M%S.00", time.gmtime(START_S + n)), "010125", n % 17 / 10
     fix = f"5130.0000,N,{3 + n // 12000:03}{n % 12000 / 200:07.4f},E"
@@ -62,19 +62,24 @@ def _command(*arguments):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, peak / 1024
 
 
-def replay(folder):
-    path = folder / "bridge.nmea"
-    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in _second(n)))
+def _bare_loop_s(path):
     began = time.process_time()
     with path.open() as file:
         for line in file:
             parsed = pynmea2.parse(line, check=True)
             for name in TYPED_FIELDS[parsed.sentence_type]:
                 getattr(parsed, name)
-    theirs, ours = time.process_time() - began, _command("replay", path, "--data", folder / "replayed")[0]
-    report(
-        f"replay of 500,000 sentences (bare pynmea2 loop: {theirs:.1f} s)", f"{ours:.1f} s", "no slower", ours <= theirs
-    )
+    return time.process_time() - began
+
+
+def replay(folder):
+    """The two take turns, and the best of three counts. The command's time includes its start."""
+    path = folder / "bridge.nmea"
+    path.write_text("".join(f"{line}\r\n" for n in range(50_000) for line in bridge_second(n)))
+    turns = [(_bare_loop_s(path), _command("replay", path, "--data", folder / str(n))[0]) for n in range(3)]
+    theirs, ours = map(min, zip(*turns, strict=True))
+    what = f"replay of 500,000 sentences ({ours:.1f} s) against bare pynmea2 ({theirs:.1f} s)"
+    report(what, f"{theirs / ours:.2f} x as fast", ">= 2", theirs >= 2 * ours)
 
 
 def table(folder):
@@ -113,7 +118,7 @@ def processor(folder):
         (folder / "profile.toml").write_text(f'[ship]\nname = "S"\n{talking}{polled}')
         with psutil.Popen([*COMMAND, "acquire", "--data", folder], stderr=subprocess.DEVNULL) as logger:
             began = time.monotonic()
-            for count, line in enumerate(line for n in range(350) for line in _second(n)):
+            for count, line in enumerate(line for n in range(350) for line in bridge_second(n)):
                 time.sleep(max(0, began + count / 100 - time.monotonic()))
                 terminal.write(f"{line}\r\n".encode())
                 if count == 500:

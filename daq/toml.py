@@ -56,6 +56,14 @@ def load(path: Path, model: type[M]) -> M:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(_explain(path, text, model, dict(first))) from None
+    except ValueError:  # Python's own limit, which tomllib passes on
+        raise InputError(f"{path}: has a number with thousands of digits.") from None
+
+
+def paths_in(value: Any) -> list[Path]:
+    """The files that a dumped model names."""
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return [value] if isinstance(value, Path) else [path for item in inner for path in paths_in(item)]
 
 
 def _explain(path: Path, text: str, model: type[BaseModel], problem: dict[str, Any]) -> str:

@@ -55,6 +55,18 @@ class Folder:
         if not day_files(self.data / "log"):
             raise InputError(f"{self.data}: holds no log. Run acquire, replay or import first, or give --data.")
 
+    def recover_imports(self) -> None:
+        """After a power cut, so that no result rests on half an import."""
+        from daq.log.imports import was_cut_short
+
+        if was_cut_short(self.data):
+            from daq.tables.undo import recover
+
+            try:
+                recover(self.data, self.profile.own_channels)
+            except (InputError, OSError) as error:
+                self.say(f"An import is unfinished: {error}")
+
     @contextmanager
     def results(self, needs_log: bool = True) -> Iterator["Store"]:
         """The derived results, brought up to date first."""
@@ -62,6 +74,7 @@ class Folder:
         from analytics.results.update import analyse
 
         profile = self.profile
+        self.recover_imports()
         if needs_log:
             self.check_log()
         with self.progress() as show:

@@ -1,10 +1,13 @@
 """The crew's entries. They are never changed: a later entry corrects or withdraws an earlier one."""
 
+import json
 from dataclasses import dataclass, fields, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
 
 from analytics.ship.fuels import BY_GRADE, class_of_grade
 from analytics.ship.particulars import CONSUMERS, Fuel
@@ -138,6 +141,18 @@ class Entry:
 _FIELDS = frozenset(field.name for field in fields(Entry))
 
 
+@cache
+def _form() -> TypeAdapter[Entry]:
+    return TypeAdapter(Entry)
+
+
+def _check_stored(record: dict[str, Any]) -> None:
+    """A line that an editor or a bad disk has changed must not stop the analysis."""
+    _form().validate_json(json.dumps(record | {"time_s": parse_iso(record["time_utc"])}), strict=True)
+    if "number" not in record:
+        raise KeyError("number")
+
+
 def _path(data: Path) -> Path:
     return data / "entries.jsonl"
 
@@ -155,7 +170,7 @@ def entries_mark(data: Path) -> tuple[int, ...]:
 @lru_cache(2)
 def _read(path: Path, mark: tuple[int, ...]) -> tuple[Entry, ...]:
     """Years of daily soundings are not parsed again for each row."""
-    return tuple(_entry(record) for record in read_journal(path, VERSION))
+    return tuple(_entry(record) for record in read_journal(path, VERSION, _check_stored))
 
 
 def all_entries(data: Path) -> list[Entry]:
@@ -199,7 +214,7 @@ def add_entries(data: Path, entries: list[Entry], fuel: Fuel, now_s: float) -> l
             for entry in numbered
         ]
 
-    return [_entry(record) for record in append_journal(_path(data), VERSION, make)]
+    return [_entry(record) for record in append_journal(_path(data), VERSION, make, _check_stored)]
 
 
 def _check_repeats(standing: list[Entry], last_number: int) -> None:

@@ -1,9 +1,27 @@
 """The textbook statistics of a linear regression, as the studies report them."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class WeightedFit(NamedTuple):
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    errors: np.ndarray  # each over its scale
+    variance: float  # of those
+    freedom: int
+
+
+def weighted_least_squares(x: np.ndarray, y: np.ndarray, scale: np.ndarray) -> WeightedFit:
+    """For errors in proportion to ``scale``. `watch` runs this, and statsmodels would stay in its memory."""
+    x, y = x / scale[:, None], y / scale
+    inverse = np.linalg.pinv(x)
+    coefficients, freedom = inverse @ y, len(y) - int(np.linalg.matrix_rank(x))
+    errors = y - x @ coefficients
+    variance = float(errors @ errors / freedom)
+    return WeightedFit(coefficients, variance * inverse @ inverse.T, errors, variance, freedom)
 
 
 def fit_statistics(error_ss: float, total_ss: float, press: float, count: int, regressors: int) -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytics.fuel.figures import Figures
+from analytics.stats.regression import weighted_least_squares
 from daq.units import KNOT_MS
 
 MIN_VOYAGES = 20
@@ -96,7 +97,6 @@ def predict(earlier: list[dict[str, Any]], later: list[dict[str, Any]]) -> Predi
     """Equation 31 adds the same tonnes for a knot or a gale to a short route and a long one. Where its terms
     fit the earlier voyages better for each mile, they are used so."""
     from scipy.special import stdtrit
-    from statsmodels.regression.linear_model import WLS
 
     terms, earlier = usable_terms(earlier[-KEPT_VOYAGES:], set.intersection(*(set(o["x"]) for o in later)))
     if len(earlier) < MIN_VOYAGES:
@@ -111,20 +111,18 @@ def predict(earlier: list[dict[str, Any]], later: list[dict[str, Any]]) -> Predi
     for_each_mile = as_printed * np.where(
         [False, *(t != "E" and not {"M", "F"} & set(t.split("*")) for t in terms)], miles[:, None], 1
     )
-    fits = []
+    fuel_t, fits = np.array([o["y"] for o in earlier]), []
     for x in (as_printed, for_each_mile):
         x = x / abs(x[:count]).max(axis=0)
         # A long voyage errs by more tonnes than a short one, which equal weights would ignore.
-        fits.append(
-            (WLS(np.array([o["y"] for o in earlier]), x[:count], miles[:count] ** -2, hasconst=True).fit(), x[count:])
-        )
-    fitted, new = min(fits, key=lambda pair: pair[0].ssr)
-    errors = fitted.wresid
+        fits.append((weighted_least_squares(x[:count], fuel_t, miles[:count]), x[count:]))
+    fitted, new = min(fits, key=lambda pair: pair[0].errors @ pair[0].errors)
+    errors = fitted.errors
     return Prediction(
-        new @ fitted.params,
-        new @ fitted.cov_params() @ new.T,
-        np.sqrt(fitted.scale) * miles[count:],
-        float(stdtrit(fitted.df_resid, 0.975)),
+        new @ fitted.coefficients,
+        new @ fitted.covariance @ new.T,
+        np.sqrt(fitted.variance) * miles[count:],
+        float(stdtrit(fitted.freedom, 0.975)),
         float(np.clip(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-30), 0, _MOST_PERSISTENCE)),
     )
 

@@ -4,6 +4,7 @@ The checkpoint holds the open row, the totalisers' last readings and the rows no
 disk. It is written before those rows are, so a kill at any moment neither loses nor doubles fuel.
 """
 
+import errno
 import json
 import logging
 import shutil
@@ -14,13 +15,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from daq.acquire import checkpoint
 from daq.acquire.keeper import Keeper
 from daq.acquire.station import Station
 from daq.capture import Capture
 from daq.clock import DAY_S
 from daq.drivers.base import Importer
 from daq.errors import InputError
-from daq.files import read_json, replace_file, try_lock
+from daq.files import replace_file, try_lock
 from daq.live import live_path
 from daq.log.format import iso
 from daq.settings import Instruments
@@ -28,9 +30,9 @@ from daq.timebase import Timebase
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_VERSION = 1
 _CHECKPOINT_S = 5.0
 _LIVE_S = 1.0
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LONGEST_DOWNTIME_S = 30.0 * DAY_S  # assumed where a wrong clock hides the real one
 _WRITTEN_IN_S = 1767225600  # 2026: a PC that says an earlier year has lost its clock
 
@@ -45,7 +47,7 @@ class Logger:
         if self._lock is None:
             raise InputError(f"{data}: another logger is writing here. Stop it, or give another --data.")
         self._data, self._timebase = data, timebase
-        self._checkpoint_path = data / "log" / "open-row.json"
+        self._checkpoint_path = checkpoint.checkpoint_path(data)
         self._keeper = Keeper(data / "log")
         cap_bytes = int(settings.log.raw_capture_mb * 1e6)
         self._capture = Capture(data / "raw", cap_bytes) if cap_bytes else None
@@ -53,7 +55,8 @@ class Logger:
         importer = Importer(data, import_command, period_s) if import_command else None
         self.station = Station(settings, timebase, self._keeper.take, self._capture, importer)
         self._saved_at_s = self._shown_at_s = 0.0
-        self._resume(read_json(self._checkpoint_path))
+        if saved := checkpoint.read_checkpoint(data):
+            self._resume(saved)
 
     def run(self, stop: threading.Event, on_progress: Callable[[], None] = lambda: None) -> None:
         self.station.start()
@@ -80,21 +83,27 @@ class Logger:
 
     def close(self) -> None:
         self._store()
-        self._save()
+        with suppress(OSError):
+            self._save()
         self._show(running=False)
         if self._lock:
             self._lock.close()
 
     def _store(self) -> None:
-        self._save()
-        self._keeper.flush()
+        try:
+            self._save()
+        except OSError as error:
+            # A row might still fit at its file's end. But a restart cannot use a checkpoint that is behind the log.
+            self._keeper.hold(error) if error.errno in _NO_ROOM else self._keeper.flush()
+        else:
+            self._keeper.flush()
         if self._capture:
             self._capture.flush()
 
     def _save(self) -> None:
         station = self.station
         state = {
-            "version": CHECKPOINT_VERSION,
+            "version": checkpoint.VERSION,
             "boot": self._boot(),
             "monotonic_s": station.now_s,
             "shift_s": station.shift_s,
@@ -104,8 +113,7 @@ class Logger:
             "held": list(self._keeper.held),
             "carried": self._keeper.carried,
         }
-        with suppress(OSError):  # the keeper reports a bad disk
-            replace_file(self._checkpoint_path, json.dumps(state))
+        replace_file(self._checkpoint_path, json.dumps(state))
 
     def _boot(self) -> str | None:
         """Names the monotonic clock: while it is the same, times from before a restart still hold."""
@@ -114,11 +122,7 @@ class Logger:
         except OSError:
             return None
 
-    def _resume(self, saved: Any) -> None:
-        if not isinstance(saved, dict) or "builder" not in saved:
-            return
-        if saved["version"] > CHECKPOINT_VERSION:
-            raise InputError(f"{self._checkpoint_path}: was written by a newer wakelog. Upgrade.")
+    def _resume(self, saved: dict[str, Any]) -> None:
         station, keeper = self.station, self._keeper
         keeper.restore(saved["held"], saved["carried"])
         keeper.flush()

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.files import replace_file, sync_folder, try_lock
+from daq.files import read_json, replace_file, sync_folder, try_lock
 from daq.log import format as fmt
 from daq.log.occupied import Occupied
 from daq.log.reader import tidy_flags
@@ -83,7 +83,7 @@ def read_state(data: Path) -> State:
                 ]
             }
         state = State.model_validate(saved)
-    except (ValueError, KeyError, TypeError, ValidationError):
+    except (ValueError, KeyError, TypeError, RecursionError, ValidationError):
         raise InputError(
             f"{path}: is damaged. Restore it; or delete it, and earlier imports cannot be undone."
         ) from None
@@ -100,6 +100,12 @@ def read_state(data: Path) -> State:
         or entry.command in state.rejoin
     ]
     return state
+
+
+def was_cut_short(data: Path) -> bool:
+    """Or is running now."""
+    saved = read_json(data / "log" / "imports.json")
+    return isinstance(saved, dict) and bool(saved.get("remove") or saved.get("rejoin"))
 
 
 def listing(data: Path) -> list[dict[str, str | int]]:
@@ -173,6 +179,10 @@ class Journal:
             os.fsync(file.fileno())
         return str(target.relative_to(self._data))
 
+    def announce(self, paths: list[Path]) -> None:
+        """Files that are about to be made. Unless a commit follows, whoever comes next removes them."""
+        self._write(self._saved.model_copy(update={"remove": [str(path.relative_to(self._data)) for path in paths]}))
+
     def commit(self) -> None:
         """Moves the staged files in, records ``state``, and removes what it lists for that."""
         if self._staged:
@@ -180,8 +190,7 @@ class Journal:
             if any(fmt.FILLS in target.parts[-3:] for target in self._staged):
                 marker = {"format": "wakelog-fill", "version": fmt.FILL_VERSION}
                 replace_file(self._log / fmt.FILLS / "format.json", json.dumps(marker) + "\n")
-            pending = [str(target.relative_to(self._data)) for target in self._staged]
-            self._write(self._saved.model_copy(update={"remove": pending}))
+            self.announce(list(self._staged))
             try:
                 for target, path in self._staged.items():
                     target.parent.mkdir(parents=True, exist_ok=True)

@@ -7,6 +7,7 @@ reader opens only those that it needs, and a table that has been deleted still t
 import io
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import pandas as pd
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.files import read_json, replace_file
+from daq.files import is_newer, read_json, replace_file
 from daq.log.format import decimals, iso, ordered, parse_iso
 
 VERSION = 1
@@ -56,7 +57,7 @@ class SideTable:
 def side_tables(data: Path) -> list[SideTable]:
     """The newest first."""
     found = read_json(data / "side" / "format.json")
-    if isinstance(found, dict) and found.get("version", VERSION) > VERSION:
+    if is_newer(found, VERSION):
         raise InputError(f"{data / 'side'}: was written by a newer wakelog (format {found['version']}). Upgrade.")
     tables = []
     for path in (data / "side").glob("*.csv"):
@@ -68,7 +69,9 @@ def side_tables(data: Path) -> list[SideTable]:
     return sorted(tables, key=lambda table: (table.number, table.path), reverse=True)
 
 
-def add_side_table(data: Path, name: str, records: pd.DataFrame) -> Path | None:
+def add_side_table(
+    data: Path, name: str, records: pd.DataFrame, announce: Callable[[list[Path]], None] = lambda _: None
+) -> Path | None:
     """Takes what ``SideTable.read`` gives. None if these very values hold already. The caller has the import lock."""
     channels = ordered(records.columns.drop(["start_s", "end_s"]))
     table = records[channels].round({channel: decimals(channel) for channel in channels})
@@ -87,5 +90,6 @@ def add_side_table(data: Path, name: str, records: pd.DataFrame) -> Path | None:
     label = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "table"
     path = data / "side" / f"{iso(first_s)[:10]}_{iso(end_s - 1)[:10]}_{number}_{label}.csv"
     replace_file(data / "side" / "format.json", json.dumps({"format": "wakelog-side", "version": VERSION}) + "\n")
+    announce([path])
     replace_file(path, text)
     return path

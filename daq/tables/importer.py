@@ -162,7 +162,7 @@ def _entry(state: State, command: int | None, source: Source, first_s: int, end_
 def _keep_beside(journal: Journal | None, data: Path, source: Source, table: pd.DataFrame, span: str) -> str | None:
     if journal is None:
         return f"{len(table):,} records, {span}, would be kept as a side table."
-    stored = add_side_table(data, source.path.stem, table)
+    stored = add_side_table(data, source.path.stem, table, journal.announce)
     if stored is None:
         return None
     last = journal.state.tables[-1] if journal.state.tables else None

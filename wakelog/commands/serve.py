@@ -35,8 +35,9 @@ def acquire(ctx: typer.Context) -> None:
 
 def watch(ctx: typer.Context) -> None:
     """The analytics, the page and the uplink."""
-    from wakelog.services import Watchdog, stop_on_signals
+    from wakelog.services import Watchdog, share_one_heap, stop_on_signals
 
+    share_one_heap()
     context: Context = ctx.obj
     stop, profile = stop_on_signals(), context.profile
 
@@ -45,6 +46,7 @@ def watch(ctx: typer.Context) -> None:
     from wakelog.watch import Watch
 
     sys.setswitchinterval(0.001)  # the page shares the interpreter with the analysis, and must not wait for it
+    context.recover_imports()
     service = Watch(context.data, profile, context.profile_path, stop)
     with serving(crew_app(service), profile.page) as url:
         say(f"The page is at {url}")
