@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: install demo test lint bench soak wheels
+.PHONY: install demo test lint pictures bench soak wheels
 
 install: .venv/installed
 
@@ -26,6 +26,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual's pictures, and the output that the tutorial shows. It needs Chromium.
+pictures: .venv/installed-dev
+	$(BIN)/python -m tests.pictures
 
 # One part alone: make bench PART=logger
 bench: .venv/installed-dev

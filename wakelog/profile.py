@@ -61,6 +61,6 @@ class Profile(Instruments, Particulars):
 
 
 def shipped(name: str) -> Path:
-    """A path under config/ or systemd/: inside the installed package, or beside it in a checkout."""
+    """A path under config/, docs/ or systemd/: inside the installed package, or beside it in a checkout."""
     package = Path(wakelog.__file__).parent
     return (package / "shipped" if (package / "shipped").exists() else package.parent) / name

@@ -1,7 +1,6 @@
 """The pages in a real browser, and their guards."""
 
 import http.client
-import os
 import re
 import signal
 import time
@@ -9,12 +8,13 @@ from urllib.parse import urlencode
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from daq.log.format import parse_iso
 from daq.timebase import Timebase
-from tests.support import free_port, get, log_rows, program, simulated, until
+from tests.browser import chromium
+from tests.support import free_port, get, log_rows, simulated, until
 from wakelog.page.headline import headline
 from wakelog.passphrase import hashed
 
@@ -24,14 +24,7 @@ expect.set_options(timeout=120_000)
 
 @pytest.fixture
 def browser():
-    options = ["--disable-background-networking", "--disable-component-update", *["--no-sandbox"] * (os.geteuid() == 0)]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program("chromium"), args=options).new_page()
-        page.set_default_timeout(120_000)
-        page.errors, page.urls = [], []
-        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("request", lambda request: page.urls.append(request.url))
+    with chromium() as page:
         yield page
 
 

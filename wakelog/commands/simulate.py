@@ -1,6 +1,7 @@
-"""``simulate``: a history with its ground truth, or live instruments."""
+"""``simulate``: a history with its ground truth, an owner's table, or live instruments."""
 
 import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,8 +20,11 @@ Faults = Annotated[list[str] | None, typer.Option("--fault", help='Such as "extr
 
 
 def register(app: typer.Typer) -> None:
-    simulate = typer.Typer(no_args_is_help=True, help="A simulated ship: a history, or live instruments.")
+    simulate = typer.Typer(
+        no_args_is_help=True, help="A simulated ship: a history, an owner's table, or live instruments."
+    )
     simulate.command()(history)
+    simulate.command()(table)
     simulate.command()(live)
     app.add_typer(simulate, name="simulate")
 
@@ -73,6 +77,29 @@ def history(
     calm_rows(world, period).to_csv(context.data / "truth" / "calm.csv", index=False, float_format="%.4f")
     (context.data / "profile.toml").write_text(particulars(world.ship))
     print(f"{batch.added:,} rows, profile.toml and truth/ written to {context.data}.")
+
+
+def table(
+    file: Annotated[Path, typer.Argument(help="The CSV file to write.")],
+    ship: Ship = "ferry",
+    days: Days = 365,
+    seed: Seed = 1,
+    start: Start = "2025-01-01",
+    fault: Faults = None,
+) -> None:
+    """Write hourly records as another system would export them, to practise an import on."""
+    from simulator.faults import parse_fault
+    from simulator.fleet import SHIPS
+    from simulator.owner import owners_table
+    from simulator.world import simulate
+
+    if file.exists():
+        raise InputError(f"{file}: exists already, and is left as it is.")
+    start_s = moment_s(start or "", "--start") // 3600 * 3600
+    world = simulate(SHIPS[known_ship(ship)], start_s, days, seed, [parse_fault(text) for text in fault or ()])
+    records = owners_table(world)
+    file.write_text(records.to_csv(index=False))
+    print(f"{len(records):,} hourly records of a simulated {ship} written to {file}.")
 
 
 def live(

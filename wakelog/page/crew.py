@@ -50,7 +50,7 @@ class Crew:
     def __init__(self, watch: Watch) -> None:
         self._watch, self.api = watch, Api(watch)
         self._changes = Changes(watch.profile.page)
-        self.frame = {"site": watch.profile.ship.name, "views": _VIEWS}
+        self.frame = {"site": watch.profile.ship.name, "views": _VIEWS | {"/help": "Help"}}
 
     def routes(self) -> list[BaseRoute]:
         return [
