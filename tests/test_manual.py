@@ -8,10 +8,13 @@ import tomllib
 import pytest
 from typer.main import get_command
 
+from analytics.monitor.components.diagnose import COMPONENTS
+from analytics.monitor.wording import CAUSES
 from daq.channels import CATALOGUE
 from daq.tables.mapping import ImportMap
 from daq.toml import load
 from simulator.faults import KINDS
+from tests import tutorial
 from tests.support import COMMAND, ROOT
 from wakelog.cli import build
 from wakelog.profile import Profile
@@ -50,7 +53,38 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p, "sh")], ids=lambda page: page.name)
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([\w-]+\.md)\)", (ROOT / "docs/index.md").read_text()))
+    assert listed == {path.name for path in ROOT.glob("docs/*.md")} - {"index.md"}
+
+
+def test_the_engine_rooms_page_has_a_line_for_every_cause():
+    rows = re.findall(r"(?m)^\|(.*?)\|", (ROOT / "docs/engine-room.md").read_text())
+    lines = set(re.findall(r"\*\*(.*?)\*\*", "".join(rows)))
+    causes = {words for words, _ in CAUSES.values()} | {kind.replace("_", " ") for kind in COMPONENTS}
+    assert causes - lines == set()
+    # A module that is new here may have causes of its own: add them above.
+    raising = {path.stem for path in ROOT.glob("analytics/**/*.py") if re.search(r"\bAlert\([^*]", path.read_text())}
+    assert raising == {"wording", "watch", "false_fixes"}
+
+
+def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):
+    def wording(text):
+        return re.sub(r"\d[\d,.]*\b", "0", " ".join(text.split()))
+
+    outputs = tutorial.follow(tmp_path)
+    for step, output in zip(tutorial.STEP.finditer(tutorial.PAGE.read_text()), outputs, strict=True):
+        lines = (step["shown"] or "").splitlines()
+        assert [line for line in lines if wording(line) not in wording(output)] == [], "run `make pictures`"
+    printed = "".join(outputs)
+    assert re.search(r"engine's output has been [789] % above expected since 2025-01-1(5 2[23]|6 0[0-2])", printed)
+    assert "raised 1 consumption alarm" in printed
+    assert "Sidi Kerir" in (tmp_path / "voyage.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if blocks(p, "sh") and p != tutorial.PAGE], ids=lambda page: page.name
+)
 def test_a_pages_commands_run_in_order_in_an_empty_folder(tmp_path, page):
     script = f'wakelog() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
     done = subprocess.run(["sh", "-exc", script], cwd=tmp_path, capture_output=True, text=True)

@@ -8,6 +8,7 @@ import sysconfig
 import pytest
 
 from tests.support import ROOT, free_port, get, log_rows, program, sentence, until
+from wakelog.page.manual import files
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -35,6 +36,9 @@ def test_an_installed_package_replays_and_runs_the_demo(tmp_path, source):
         python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package
     )
     run(python, "-c", "import sys, wakelog; assert wakelog.__file__.startswith(sys.prefix)")
+    manual = "from wakelog.page.manual import files; print(*sorted(files()))"
+    served = subprocess.check_output([python, "-I", "-c", manual], cwd=tmp_path, text=True)
+    assert served.split() == sorted(files())
     (tmp_path / "a.nmea").write_text(
         "\n".join(sentence(f"GPRMC,1200{n:02},A,5130.0,N,00300.0,E,12,90,150126,,,A") for n in range(9))
     )

@@ -4,6 +4,7 @@ import posixpath
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -37,7 +38,7 @@ def as_html(text: str) -> Markup:
     """Headings get the anchors that GitHub gives them. A wide table scrolls by itself, also from the keyboard."""
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
     tokens = markdown.parse(text)
-    for token, inline in zip(tokens, tokens[1:], strict=False):
+    for token, inline in pairwise(tokens):
         if token.type == "heading_open":
             token.attrSet("id", re.sub(r"[^\w -]", "", inline.content.lower()).replace(" ", "-"))
     html = markdown.renderer.render(tokens, markdown.options, {})
