@@ -94,7 +94,7 @@ def of_the_tutorial(page, folder):
         profile.write(f'[page]\nlisten = "127.0.0.1:{port}"\n')
     with serving(port, "--data", folder / "data", "watch") as home:
         alarm = next(alert for alert in get(port, "/api/v1/alerts") if alert["kind"] == "consumption_high")
-        page.set_viewport_size({"width": 1024, "height": 640})
+        page.set_viewport_size({"width": 1200, "height": 530})
         page.goto(f"{home}/alerts/{alarm['id']}")
         page.wait_for_selector(".scatterlayer .trace")
         save(page.screenshot(), "pictures/alarm.png")
@@ -103,7 +103,7 @@ def of_the_tutorial(page, folder):
 def of_the_demo(page):
     port = free_port()
     with serving(port, "demo", "--port", port) as home:
-        page.set_viewport_size({"width": 1024, "height": 768})
+        page.set_viewport_size({"width": 1200, "height": 760})
         page.goto(home)
         expect(page.locator("#headline h2")).to_have_text(re.compile(r"Fuel is \d+ % high"), timeout=600_000)
         page.reload()  # the chart is redrawn less often than the banner

@@ -79,7 +79,7 @@ def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):
     printed = "".join(outputs)
     assert re.search(r"engine's output has been [789] % above expected since 2025-01-1(5 2[23]|6 0[0-2])", printed)
     assert "raised 1 consumption alarm" in printed
-    assert "Sidi Kerir" in (tmp_path / "voyage.html").read_text()
+    assert "Sidi Kerir to Fos" in (tmp_path / "voyage.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_commands_that_need_root_or_a_users_files_name_real_options():
     for call in calls:
         command = get_command(build())
         options = set()
-        for word in ["", *shlex.split(call)]:
+        for word in ["", *shlex.split(re.sub(r"--data \S+", "", call))]:
             command = getattr(command, "commands", {}).get(word, command)
             options |= {option for parameter in command.params for option in parameter.opts}
         assert not hasattr(command, "commands"), call

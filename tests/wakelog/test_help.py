@@ -33,13 +33,14 @@ def test_the_manual_in_a_browser(tmp_path, start):
         page.get_by_role("link", name="Help").click()
         expect(page.locator("h1")).to_have_text("The wakelog manual")
 
-        found, links = {}, [page.url]
+        found, links, broken = {}, [page.url], set()
         for link in links:
             url, anchor = urldefrag(link)
             if url not in found:
                 found[url] = page.evaluate(_READ, url)
                 links += [link for link in found[url]["links"] if link.startswith(f"{home}/")]
-            assert found[url]["status"] == 200 and anchor in ("", *found[url]["ids"]), link
+            if found[url]["status"] != 200 or anchor not in ("", *found[url]["ids"]):
+                broken.add(link)
         pages = {f"{home}/help/docs/{path.name}" for path in ROOT.glob("docs/*.md")}
         assert pages <= found.keys() and f"{home}/help/config/ship.toml" in found
 
@@ -59,3 +60,4 @@ def test_the_manual_in_a_browser(tmp_path, start):
     for name in ("pyproject.toml", "docs/../pyproject.toml", "docs/..%2Fpyproject.toml", "docs", "docs/none.md"):
         with pytest.raises(urllib.error.HTTPError, match="404"):
             urllib.request.urlopen(f"{home}/help/{name}")
+    assert broken == set()
