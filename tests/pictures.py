@@ -24,7 +24,7 @@ _BLUE, _BAND, _RED = "#14659e", "#c9dff0", "#b3261e"  # the page's
 
 
 def save(png, name):
-    """With a palette, at a third of the size: the manual is in every wheel."""
+    """With a palette, to keep it small: the manual is in every wheel."""
     (DOCS / name).parent.mkdir(exist_ok=True)
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(DOCS / name, optimize=True)
@@ -83,7 +83,7 @@ def serving(port, *arguments):
 def of_the_tutorial(page, folder):
     show_outputs(tutorial.follow(folder))
     method(folder / "data")
-    page.set_viewport_size({"width": 900, "height": 620})
+    page.set_viewport_size({"width": 900, "height": 604})
     page.goto((folder / "backtest.html").as_uri())
     save(page.locator("figure", has_text="Each size").first.screenshot(), "pictures/backtest.png")
     page.goto((folder / "voyage.html").as_uri())

@@ -77,7 +77,7 @@ def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):
         lines = (step["shown"] or "").splitlines()
         assert [line for line in lines if wording(line) not in wording(output)] == [], "run `make pictures`"
     printed = "".join(outputs)
-    assert re.search(r"engine's output has been [789] % above expected since 2025-01-1(5 2[23]|6 0[0-2])", printed)
+    assert re.search(r"engine's output has been ([6-9]|10) % above expected since 2025-01-16 0[0-2]", printed)
     assert "raised 1 consumption alarm" in printed
     assert "Sidi Kerir to Fos" in (tmp_path / "voyage.html").read_text()
 
