@@ -1,5 +1,6 @@
 """The manual's commands run, its links lead somewhere, and its tables are the code's. As a script it rewrites them."""
 
+import ast
 import re
 import shlex
 import subprocess
@@ -58,14 +59,26 @@ def test_the_index_lists_every_page():
     assert listed == {path.name for path in ROOT.glob("docs/*.md")} - {"index.md"}
 
 
+def causes_of_alerts():
+    """The module and the expression for the causes, wherever an alert is made."""
+    for path in ROOT.glob("analytics/**/*.py"):
+        for call in ast.walk(ast.parse(path.read_text())):
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Alert":
+                given = call.args[6:7] + [keyword.value for keyword in call.keywords if keyword.arg == "causes"]
+                yield from ((path.stem, expression) for expression in given)
+
+
 def test_the_engine_rooms_page_has_a_line_for_every_cause():
-    rows = re.findall(r"(?m)^\|(.*?)\|", (ROOT / "docs/engine-room.md").read_text())
-    lines = set(re.findall(r"\*\*(.*?)\*\*", "".join(rows)))
-    causes = {words for words, _ in CAUSES.values()} | {kind.replace("_", " ") for kind in COMPONENTS}
-    assert causes - lines == set()
-    # A module that is new here may have causes of its own: add them above.
-    raising = {path.stem for path in ROOT.glob("analytics/**/*.py") if re.search(r"\bAlert\([^*]", path.read_text())}
-    assert raising == {"wording", "watch", "false_fixes"}
+    tables = {"wording": {cause: words for cause, (words, _) in CAUSES.items()}, "watch": dict.fromkeys(COMPONENTS)}
+    words = {cause: words for table in tables.values() for cause, words in table.items()}
+    for module, expression in causes_of_alerts():
+        named = [node.value for node in ast.walk(expression) if isinstance(node, ast.Constant)]
+        assert named or module in tables, f"add the table of {module}'s causes above"
+        words = dict.fromkeys(named) | words
+    first_cells = re.findall(r"(?m)^\|(.*?)\|", (ROOT / "docs/engine-room.md").read_text())
+    lines = set(re.findall(r"\*\*(.*?)\*\*", "".join(first_cells)))
+    assert "engine_sensor" in words  # which only the search of the source finds
+    assert {text or cause.replace("_", " ") for cause, text in words.items()} - lines == set()
 
 
 def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):
