@@ -11,6 +11,7 @@ from typer.main import get_command
 
 from analytics.monitor.components.diagnose import COMPONENTS
 from analytics.monitor.wording import CAUSES
+from analytics.results import tank_alerts
 from daq.channels import CATALOGUE
 from daq.tables.mapping import ImportMap
 from daq.toml import load
@@ -69,16 +70,18 @@ def causes_of_alerts():
 
 
 def test_the_engine_rooms_page_has_a_line_for_every_cause():
-    tables = {"wording": {cause: words for cause, (words, _) in CAUSES.items()}, "watch": dict.fromkeys(COMPONENTS)}
-    words = {cause: words for table in tables.values() for cause, words in table.items()}
+    # A cause goes by the words that the alert has for it, or else by its name, as in "Check the air filter".
+    tables = {"wording": CAUSES, "tank_alerts": tank_alerts._WORDS}
+    wanted = {words for table in tables.values() for words, _ in table.values()}
+    names = set(COMPONENTS)
     for module, expression in causes_of_alerts():
-        named = [node.value for node in ast.walk(expression) if isinstance(node, ast.Constant)]
+        named = {node.value for node in ast.walk(expression) if isinstance(node, ast.Constant)}
         assert named or module in tables, f"add the table of {module}'s causes above"
-        words = dict.fromkeys(named) | words
+        names |= named.difference(*tables.values())
+    assert "engine_sensor" in names  # which only the search of the source finds
     first_cells = re.findall(r"(?m)^\|(.*?)\|", (ROOT / "docs/engine-room.md").read_text())
     lines = set(re.findall(r"\*\*(.*?)\*\*", "".join(first_cells)))
-    assert "engine_sensor" in words  # which only the search of the source finds
-    assert {text or cause.replace("_", " ") for cause, text in words.items()} - lines == set()
+    assert (wanted | {name.replace("_", " ") for name in names}) - lines == set()
 
 
 def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):

@@ -8,30 +8,43 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from analytics.fuel.figures import figures
+from analytics.compliance.outlook import RATINGS, Outlook, blends
+from analytics.fuel.figures import add_up, figures
 from analytics.monitor.alerts import ALARMS
 from analytics.results import journal, queries
-from analytics.ship.entries import SEA_FIELDS, Entry, add_entry, all_entries
+from analytics.results.on_board import balance_records, on_board
+from analytics.ship.entries import (
+    DETAILS,
+    REASONS,
+    SEA_FIELDS,
+    Entry,
+    add_entries,
+    add_entry,
+    all_entries,
+    standing_entries,
+)
+from analytics.ship.particulars import CONSUMERS
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.files import read_json
-from daq.live import ships_time_s
 from daq.log.format import iso, ordered, parse_iso
 from wakelog import studies
+from wakelog.documents.labels import by_fuel
+from wakelog.documents.outlook import outlook_figures, outlook_table
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
 from wakelog.page.server import render
-from wakelog.typed import describe, entry_from, moment_s, with_sea
+from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.watch import Watch
 
 _VIEWS = {"/": "Now"} | {
-    f"/{name.lower()}": name for name in ("Voyages", "Alerts", "Performance", "Instruments", "Logbook")
+    f"/{name.lower()}": name for name in ("Voyages", "Fuel", "Alerts", "Performance", "Instruments", "Logbook")
 }
-_ON_A_PAGE = 30
+_ON_A_PAGE, _LATELY_DAYS = 30, 30
 
 
 def _unit(name: str) -> str:
@@ -58,10 +71,12 @@ class Crew:
             Route("/banner", self.banner),
             Route("/voyages", self.voyages),
             Route("/voyages/{id}", self.voyage),
+            Route("/fuel", self.fuel),
             Route("/alerts", self.alerts),
             Route("/alerts/{id}", self.alert),
             Route("/alerts/{id}", self.answer_alert, methods=["POST"]),
             Route("/performance", self.performance),
+            Route("/performance/year", self.year),
             Route("/studies/{name}", self.run_study, methods=["POST"]),
             Route("/instruments", self.instruments),
             Route("/logbook", self.logbook),
@@ -72,9 +87,6 @@ class Crew:
         shared = {"s": self.api.status(), "access": self._changes.access(request), "path": request.url.path}
         helpers = {"alert_title": alert_title, "alarms": ALARMS, "profile": self._watch.profile}
         return render(template, **self.frame, **shared, **helpers, **values)
-
-    def _now_s(self) -> float:
-        return ships_time_s(self._watch.data, self._watch.timebase)
 
     async def now(self, request: Request) -> Response:
         return self.show(request, "now.html")
@@ -110,6 +122,18 @@ class Crew:
         series = f"/api/v1/series?from={iso(edges_s[1])}&to={iso(edges_s[-1])}"
         return self.show(request, "voyage.html", v=voyage, phases=phases, series=series)
 
+    def fuel(self, request: Request) -> Response:
+        watch, from_s = self._watch, self._watch.snapshot.done_s - _LATELY_DAYS * DAY_S
+        with self.api.store() as store:
+            tanks = on_board(watch.data, store, watch.profile.fuel, self.api.now_s())
+            query = "SELECT MIN(time_s) FROM (SELECT time_s FROM balances ORDER BY time_s DESC LIMIT ?)"
+            balances = balance_records(store, store.rows(query, _ON_A_PAGE)[0][0] or 0)[::-1]
+            burnt = figures(
+                add_up([{"span_s": 0}, *(sums for _, sums in queries.day_sums(store, from_s))]), watch.profile
+            )
+        shown = {"tanks": tanks, "balances": balances, "burnt": burnt, "days": _LATELY_DAYS}
+        return self.show(request, "fuel.html", **shown, consumers=CONSUMERS, by_fuel=by_fuel)
+
     def _alerts(self) -> list[dict[str, Any]]:
         with self.api.store() as store:
             return journal.alerts(self._watch.data, store)[::-1]
@@ -140,11 +164,11 @@ class Crew:
 
         def save() -> str:
             alert, note = self._alert(request), form.get("note", "").strip()
-            journal.acknowledge(watch.data, alert, note or alert["note"] or "", self._now_s())
+            journal.acknowledge(watch.data, alert, note or alert["note"] or "", self.api.now_s())
             if form.get("action") == "accept" and not alert["cleared_utc"]:
                 # Dated just inside the rows so far, so that it takes effect without waiting for the next.
                 accept = Entry("accept", watch.snapshot.done_s - 1, alert=alert["id"], note=note)
-                add_entry(watch.data, accept, watch.profile.fuel, self._now_s())
+                add_entry(watch.data, accept, watch.profile.fuel, self.api.now_s())
             watch.update()
             return str(alert["id"])
 
@@ -172,6 +196,17 @@ class Crew:
             whole=whole,
         )
 
+    def year(self, request: Request) -> Response:
+        watch, asked = self._watch, request.query_params
+        if not watch.snapshot.year:
+            return self.show(request, "year.html", outlook=None)
+        with self.api.store() as store:
+            outlook = Outlook(store, watch.profile, standing_entries(watch.data), watch.snapshot.done_s)
+            years = [year for year in queries.years(store)[::-1] if year <= outlook.year]
+        found = outlook_figures(outlook, watch.profile, asked.get("rating"), asked.get("blend"))
+        choices = {"ratings": RATINGS, "blends": blends(watch.profile), "years": years}
+        return self.show(request, "year.html", outlook=found, table=outlook_table(found), **choices)
+
     async def run_study(self, request: Request) -> Response:
         await self._changes.form(request)
         if request.path_params["name"] not in studies.NAMES:
@@ -196,7 +231,7 @@ class Crew:
             :-13:-1
         ]
         saved = request.query_params.get("saved", "")
-        today = self._watch.snapshot.done_s or self._now_s()
+        today = self._watch.snapshot.done_s or self.api.now_s()
         return self.show(
             request,
             "logbook.html",
@@ -205,15 +240,16 @@ class Crew:
             saved=saved if saved.isdecimal() else None,
             tables=TABLES,
             sea_fields=SEA_FIELDS,
+            details=DETAILS,
+            reasons=REASONS,
+            consumers=CONSUMERS,
             dates=(iso(today - 7 * DAY_S)[:10], iso(today)[:10]),
         )
 
     async def add_entry(self, request: Request) -> Response:
-        form, now_s = await self._changes.form(request), self._now_s()
+        form, now_s = await self._changes.form(request), self.api.now_s()
         time_s = moment_s(form["at"], "the time") if form.get("at") else int(now_s)
-        entry = entry_from(
-            form.get("kind", ""), form.get("value"), time_s, form.get("consumer"), form.get("note", "").strip(), None
-        )
-        entry = with_sea(entry, {name: form[name] for name in SEA_FIELDS if form.get(name)})
-        added = await run_in_threadpool(add_entry, self._watch.data, entry, self._watch.profile.fuel, now_s)
-        return RedirectResponse(f"/logbook?saved={added.number}", 303)
+        fuel = self._watch.profile.fuel
+        entries = entries_from(form.get("kind", ""), time_s, {name: form.get(name) for name in FIELDS}, fuel)
+        added = await run_in_threadpool(add_entries, self._watch.data, entries, fuel, now_s)
+        return RedirectResponse(f"/logbook?saved={added[-1].number}", 303)
