@@ -1,5 +1,6 @@
 """The manual's commands run, its links lead somewhere, and its tables are the code's. As a script it rewrites them."""
 
+import ast
 import re
 import shlex
 import subprocess
@@ -8,10 +9,14 @@ import tomllib
 import pytest
 from typer.main import get_command
 
+from analytics.monitor.components.diagnose import COMPONENTS
+from analytics.monitor.wording import CAUSES
+from analytics.results import tank_alerts
 from daq.channels import CATALOGUE
 from daq.tables.mapping import ImportMap
 from daq.toml import load
 from simulator.faults import KINDS
+from tests import tutorial
 from tests.support import COMMAND, ROOT
 from wakelog.cli import build
 from wakelog.profile import Profile
@@ -50,7 +55,52 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p, "sh")], ids=lambda page: page.name)
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([\w-]+\.md)\)", (ROOT / "docs/index.md").read_text()))
+    assert listed == {path.name for path in ROOT.glob("docs/*.md")} - {"index.md"}
+
+
+def causes_of_alerts():
+    """The module and the expression for the causes, wherever an alert is made."""
+    for path in ROOT.glob("analytics/**/*.py"):
+        for call in ast.walk(ast.parse(path.read_text())):
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Alert":
+                given = call.args[6:7] + [keyword.value for keyword in call.keywords if keyword.arg == "causes"]
+                yield from ((path.stem, expression) for expression in given)
+
+
+def test_the_engine_rooms_page_has_a_line_for_every_cause():
+    # A cause goes by the words that the alert has for it, or else by its name, as in "Check the air filter".
+    tables = {"wording": CAUSES, "tank_alerts": tank_alerts._WORDS}
+    wanted = {words for table in tables.values() for words, _ in table.values()}
+    names = set(COMPONENTS)
+    for module, expression in causes_of_alerts():
+        named = {node.value for node in ast.walk(expression) if isinstance(node, ast.Constant)}
+        assert named or module in tables, f"add the table of {module}'s causes above"
+        names |= named.difference(*tables.values())
+    assert "engine_sensor" in names  # which only the search of the source finds
+    first_cells = re.findall(r"(?m)^\|(.*?)\|", (ROOT / "docs/engine-room.md").read_text())
+    lines = set(re.findall(r"\*\*(.*?)\*\*", "".join(first_cells)))
+    assert (wanted | {name.replace("_", " ") for name in names}) - lines == set()
+
+
+def test_the_tutorial_finds_its_fault_and_prints_what_it_shows(tmp_path):
+    def wording(text):
+        return re.sub(r"\d[\d,.]*\b", "0", " ".join(text.split()))
+
+    outputs = tutorial.follow(tmp_path)
+    for step, output in zip(tutorial.STEP.finditer(tutorial.PAGE.read_text()), outputs, strict=True):
+        lines = (step["shown"] or "").splitlines()
+        assert [line for line in lines if wording(line) not in wording(output)] == [], "run `make pictures`"
+    printed = "".join(outputs)
+    assert re.search(r"engine's output has been ([6-9]|10) % above expected since 2025-01-16 0[0-2]", printed)
+    assert "raised 1 consumption alarm" in printed
+    assert "Sidi Kerir to Fos" in (tmp_path / "voyage.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if blocks(p, "sh") and p != tutorial.PAGE], ids=lambda page: page.name
+)
 def test_a_pages_commands_run_in_order_in_an_empty_folder(tmp_path, page):
     script = f'wakelog() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
     done = subprocess.run(["sh", "-exc", script], cwd=tmp_path, capture_output=True, text=True)
@@ -64,7 +114,7 @@ def test_commands_that_need_root_or_a_users_files_name_real_options():
     for call in calls:
         command = get_command(build())
         options = set()
-        for word in ["", *shlex.split(call)]:
+        for word in ["", *shlex.split(re.sub(r"--data \S+", "", call))]:
             command = getattr(command, "commands", {}).get(word, command)
             options |= {option for parameter in command.params for option in parameter.opts}
         assert not hasattr(command, "commands"), call
