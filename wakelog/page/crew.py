@@ -27,19 +27,17 @@ from analytics.ship.particulars import CONSUMERS
 from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
-from daq.files import read_json
 from daq.log.format import iso, ordered, parse_iso
 from wakelog.documents.labels import by_fuel
 from wakelog.documents.outlook import outlook_figures, outlook_table
-from daq.live import ships_time_s
 from wakelog.page import charts
 from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
 from wakelog.page.server import render
-from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.page.studies import Studies
+from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.watch import Watch
 
 _VIEWS = {"/": "Now"} | {

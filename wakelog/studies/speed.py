@@ -1,6 +1,5 @@
 """``study speed``."""
 
-
 from wakelog.commands.context import From, To
 from wakelog.commands.decide import (
     FUEL_PRICE,

@@ -1,6 +1,5 @@
 """``study trim``."""
 
-
 from wakelog.commands.context import From, To
 from wakelog.commands.decide import (
     FUEL_PRICE,
