@@ -12,8 +12,8 @@ from starlette.exceptions import HTTPException
 from daq.files import read_json, replace_file
 from daq.log.format import iso
 from wakelog import studies
-from wakelog.commands.decide import Question
 from wakelog.jobs import Jobs
+from wakelog.study_options import Question
 
 STUDIES: dict[str, tuple[Question, ...]] = {
     name: getattr(import_module(f"wakelog.studies.{name}"), "FORM", ()) for name in studies.NAMES
@@ -75,7 +75,7 @@ class Studies:
             raise HTTPException(404)
         given = {q.option: text for q in STUDIES[name] if (text := form.get(q.option, "").strip())}
         for question in STUDIES[name]:
-            text = given.get(question.option)
+            text = given.get(question.option, "")
             if (text and not _PLAIN.fullmatch(text)) or (question.required and not text):
                 raise HTTPException(400, f"{question.label}: give a plain number, date or word.")
         last, job = self._job(name, self._given(name)), self._job(name, given)

@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import (
+from wakelog.folder import Folder
+from wakelog.studies import Findings
+from wakelog.study_options import (
     FUEL_PRICE,
     Cleaning,
     Price,
@@ -14,8 +16,6 @@ from wakelog.commands.decide import (
     logged_rows,
     record_of,
 )
-from wakelog.folder import Folder
-from wakelog.studies import Findings
 from wakelog.typed import moment_s, period_s
 
 FORM = (

@@ -7,9 +7,9 @@ import typer
 
 from daq.errors import InputError
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import Cleaning, Price, amounts, logged_rows, record_of
 from wakelog.folder import Folder
 from wakelog.studies import Findings
+from wakelog.study_options import Cleaning, Price, amounts, logged_rows, record_of
 from wakelog.typed import period_s
 
 if TYPE_CHECKING:

@@ -9,7 +9,9 @@ from daq.live import ships_time_s
 from daq.log.format import iso
 from daq.timebase import Timebase
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import (
+from wakelog.folder import Folder
+from wakelog.studies import Findings
+from wakelog.study_options import (
     FUEL_PRICE,
     Price,
     Question,
@@ -17,8 +19,6 @@ from wakelog.commands.decide import (
     model_of,
     model_rows,
 )
-from wakelog.folder import Folder
-from wakelog.studies import Findings
 from wakelog.typed import moment_s, period_s
 
 FORM = (

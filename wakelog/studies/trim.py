@@ -1,15 +1,15 @@
 """``study trim``."""
 
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import (
+from wakelog.folder import Folder
+from wakelog.studies import Findings
+from wakelog.study_options import (
     FUEL_PRICE,
     Price,
     amounts,
     logged_rows,
     record_of,
 )
-from wakelog.folder import Folder
-from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 FORM = (FUEL_PRICE,)

@@ -3,7 +3,9 @@
 from math import inf
 
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import (
+from wakelog.folder import Folder
+from wakelog.studies import Findings
+from wakelog.study_options import (
     FUEL_PRICE,
     Price,
     Question,
@@ -12,8 +14,6 @@ from wakelog.commands.decide import (
     logged_rows,
     model_of,
 )
-from wakelog.folder import Folder
-from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 FORM = (Question("from", "From", "date"), Question("to", "To", "date"), FUEL_PRICE)

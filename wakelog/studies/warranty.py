@@ -8,14 +8,14 @@ import typer
 from daq.errors import InputError
 from daq.log.format import parse_iso
 from wakelog.commands.context import From, To
-from wakelog.commands.decide import (
+from wakelog.folder import Folder
+from wakelog.studies import Findings
+from wakelog.study_options import (
     FUEL_PRICE,
     Price,
     Question,
     amounts,
 )
-from wakelog.folder import Folder
-from wakelog.studies import Findings
 from wakelog.typed import period_s
 
 FORM = (
