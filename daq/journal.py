@@ -50,7 +50,8 @@ def append_journal(
             size = file.seek(0, os.SEEK_END)
             torn = size and os.pread(file.fileno(), 1, size - 1) != b"\n"
             file.write(
-                b"\n" * torn + "".join(json.dumps(record, allow_nan=False) + "\n" for record in records).encode()
+                (b"\n" if torn else b"")
+                + "".join(json.dumps(record, allow_nan=False) + "\n" for record in records).encode()
             )
             file.flush()
             os.fsync(file.fileno())

@@ -74,8 +74,9 @@ def samples(payload: bytes, tags: list[Tag]) -> Iterator[tuple[Tag, Sample]]:
         elif (value := follow(document, tag.path)) is not ABSENT:
             quality, time = (follow(document, path) if path else ABSENT for path in (tag.quality_path, tag.time_path))
             yield tag, Sample(tag.key, value, quality, time)
-    for sample in iso_19848(document) if by_id else ():
-        yield from ((tag, sample) for tag in by_id.get(sample.name, ()))
+    if by_id:
+        for sample in iso_19848(document):
+            yield from ((tag, sample) for tag in by_id.get(sample.name, ()))
 
 
 def number_of(tag: Tag, sample: Sample) -> float:

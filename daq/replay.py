@@ -54,9 +54,9 @@ def replay(
     for recording in recordings:
         notes = [f"{recording.used:,} sentences used", f"{recording.decoder.bad:,} bad lines"]
         notes += ["it has no checksums, so damage may go unseen"] * recording.unchecked
-        notes += [f"{recording.false_times} false times ignored"] * bool(recording.false_times)
-        notes += [f"{recording.decoder.placeholders:,} placeholder fixes ignored"] * bool(
-            recording.decoder.placeholders
+        notes += [f"{recording.false_times} false times ignored"] if recording.false_times else []
+        notes += (
+            [f"{recording.decoder.placeholders:,} placeholder fixes ignored"] if recording.decoder.placeholders else []
         )
         say(f"{recording.path}: {', '.join(notes)}.")
     return batch

@@ -41,7 +41,9 @@ def is_engine_channel(name: str) -> bool:
 
 
 def _effect(world: World, kind: str) -> np.ndarray:
-    return np.sum([0 * world.day, *(fault.effect(world.day) for fault in world.faults if fault.kind == kind)], axis=0)
+    return np.sum(
+        [np.zeros_like(world.day), *(fault.effect(world.day) for fault in world.faults if fault.kind == kind)], axis=0
+    )
 
 
 def _losses(world: World, kind: str) -> np.ndarray:
@@ -58,7 +60,9 @@ def _losses(world: World, kind: str) -> np.ndarray:
 def _heating_value_kj_kg(world: World) -> np.ndarray:
     """Of each bunkering: the poorer the fuel, the more of it the voyages took."""
     truth, passages = world.truth, world.passages
-    needed = fuel_kg_h(world.ship, truth["shaft_power_kw"], 0 * world.day) * (1 + _effect(world, "extra_fuel"))
+    needed = fuel_kg_h(world.ship, truth["shaft_power_kw"], np.zeros_like(world.day)) * (
+        1 + _effect(world, "extra_fuel")
+    )
     values = np.full(len(needed), 40200.0)
     bunkered = [0, *(passage.arrival for passage in passages if passage.leg.end == passages[0].leg.start)]
     for first, last in zip(bunkered, [*bunkered[1:], None], strict=True):

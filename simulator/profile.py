@@ -17,7 +17,9 @@ def particulars(ship: Ship) -> str:
     lines += ["", "[engine]", f"shop_test = {[list(point) for point in ship.shop_test]}"]
     lines.append(f"transmission_efficiency = {0.95 if len(ship.shafts) > 1 else 0.99}")
     lines += profile_lines(ship)
-    consumers = ["me"] * (not (ship.plant and ship.plant.electric)) + ["ae"] + ["boiler"] * bool(ship.plant)
+    consumers = (
+        (["me"] if not (ship.plant and ship.plant.electric) else []) + ["ae"] + (["boiler"] if ship.plant else [])
+    )
     lines += ["", "[fuel]", 'type = "HFO"', f"consumers = {json.dumps(consumers)}", "price_per_t = 520"]
     if ship.plant:
         lines += ["", "[generators]", f"rated_kw = {ship.plant.generator_kw}"]

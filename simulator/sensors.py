@@ -54,9 +54,10 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
     if not ship.pitch_m:
         seen["shaft_gen_power_kw"] = truth["shaft_gen_power_kw"] * (1 + error(0.005))
         seen["engine_mode"], seen["fins_out"] = truth["engine_mode"], truth["fins_out"]
-    for name, kind in (("wave", "sea"), ("swell", "swell")) if waves else ():
-        seen[f"{name}_height_m"] = abs(truth[kind]) * (1 + error(0.05, 0.08))
-        seen[f"{name}_angle_deg"] = np.angle(truth[kind] / heading, deg=True) + error(5, 8)
+    if waves:
+        for name, kind in (("wave", "sea"), ("swell", "swell")):
+            seen[f"{name}_height_m"] = abs(truth[kind]) * (1 + error(0.05, 0.08))
+            seen[f"{name}_angle_deg"] = np.angle(truth[kind] / heading, deg=True) + error(5, 8)
     seen |= sense_engine(world)
     if habits := ship.habits:
         seen["me_fuel_kg"] *= (1 + error(0, habits.meter_wander, 3)) * wild_hours(rng, habits.wild_share, steps)
@@ -80,7 +81,9 @@ def sense(world: World, waves: bool = False) -> dict[str, np.ndarray]:
         names = [name for name in seen if fault.channel in (name, name.partition(".")[0])]
         if not names:
             raise InputError(f"--fault: this ship has no sensor for {fault.channel!r}.{suggest(fault.channel, seen)}")
-        for name in names if fault.kind != "machine" else ():
+        if fault.kind == "machine":
+            continue
+        for name in names:
             active = fault.active(day)
             if fault.kind == "bias":
                 seen[name] = seen[name] + fault.effect(day)

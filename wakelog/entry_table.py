@@ -157,7 +157,7 @@ class EntryTable:
         for at, line in enumerate(sheet.cells.index):
             cells = {name: column[at] for name, column in texts.items() if column[at]}
             typed = dict(for_all) | {field: text for (field, of_fuel), text in cells.items() if not of_fuel}
-            kind = (typed.pop("kind", None) or "bunker" * (("bdn", None) in texts)).lower()
+            kind = (typed.pop("kind", None) or ("bunker" if ("bdn", None) in texts else "")).lower()
             tank, number = typed.pop("tank", None) or "", typed.pop("number", None)
             typed = {field: text for field, text in typed.items() if field not in ("corrects", "entered_utc")}
             if kind == "withdraw" or number in replaced:

@@ -33,8 +33,10 @@ def write_file(path: Path, text: str, *, secret: bool = False) -> None:
 
 def give_to(user: str, *paths: Path) -> None:
     """To a service's user, if this is root and there is such a user."""
+    if os.geteuid() != 0:
+        return
     with suppress(LookupError):
-        for path in paths if os.geteuid() == 0 else ():
+        for path in paths:
             shutil.chown(path, user, user)
 
 
@@ -76,7 +78,7 @@ def install_services(root: Path, shore: bool) -> Iterator[str]:
             (root / target).parent.chmod(0o755)
         yield f"Wrote {root / target}"
     commands = ["systemd-sysusers", "systemctl daemon-reload", f"systemctl enable {units[-1]}"]
-    for command in (commands + [f"systemctl restart {units[-1]}"] * (not fresh)) * for_real:
+    for command in (commands + ([f"systemctl restart {units[-1]}"] if not fresh else [])) * for_real:
         yield run_command(command)
     if fresh and shore:
         yield f"`wakelog office setup HOST` does the rest. To do it by hand, see {shipped('config/mosquitto')}."

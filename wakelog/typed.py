@@ -103,6 +103,8 @@ def describe(entry: Entry) -> str:
     amount = entry.amount is not None and f"{entry.amount:,.9g} {unit}"
     withdrawn = entry.kind == "withdraw" and f"entry {entry.corrects}"
     given = entry.given()
-    more = [f"{name}={given[name]:{'.9g' * (name in NUMBERS)}}" for name in (*SEA_FIELDS, *DETAILS) if name in given]
+    more = [
+        f"{name}={given[name]:{'.9g' if name in NUMBERS else ''}}" for name in (*SEA_FIELDS, *DETAILS) if name in given
+    ]
     details = (amount, entry.fuel, entry.consumer and f"for {entry.consumer}", entry.alert, withdrawn, *more)
     return " ".join([entry.kind, *(detail for detail in details if detail)]) + (f": {entry.note}" if entry.note else "")

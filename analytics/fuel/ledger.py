@@ -101,9 +101,10 @@ class Ledger:
         c |= _engine_figures(rows, ship, lcv_kj_kg, curve_kg_h)
         for name in MEANS:
             c[f"{name}*s"], c[f"{name}_s"] = column(rows, name) * duration_s, duration_s * ~np.isnan(column(rows, name))
-        for label in ("phase", "activity") if "phase" in rows else ():
-            for name in rows[label].dropna().unique():
-                c[f"{label}_s.{name}"] = duration_s * (rows[label] == name).to_numpy()
+        if "phase" in rows:
+            for label in ("phase", "activity"):
+                for name in rows[label].dropna().unique():
+                    c[f"{label}_s.{name}"] = duration_s * (rows[label] == name).to_numpy()
         self._names, self._table = list(c), np.nan_to_num(np.column_stack(list(c.values())))
 
     def of_rows(self, name: str) -> np.ndarray:

@@ -50,7 +50,9 @@ def metered(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
     amounts, seconds = column(rows, name).copy(), covered_s(rows, name)
     start_s, duration_s = column(rows, "start_s"), column(rows, "duration_s")
     late = seconds > duration_s
-    for at in np.flatnonzero(late & flagged(rows, f"catchup:{name}")) if late.any() else ():
+    if not late.any():
+        return amounts, seconds
+    for at in np.flatnonzero(late & flagged(rows, f"catchup:{name}")):
         first = np.searchsorted(start_s, start_s[at] - seconds[at] + duration_s[at] / 2)
         lacking = first + np.flatnonzero(np.isnan(amounts[first:at]))
         shares = duration_s[lacking] / max(seconds[at], duration_s[lacking].sum() + duration_s[at])

@@ -164,7 +164,8 @@ class _Overlap:
             return np.sqrt(self._mean(values**2))
         if lookup(name).averaging != "circular":
             return self._mean(values)
-        energy = np.nan_to_num(column(self._records, _SIZE_OF.get(name, "")) ** 2, nan=1.0) + 1e-6 + 0 * values
+        energy = np.nan_to_num(column(self._records, _SIZE_OF.get(name, "")) ** 2, nan=1.0) + 1e-6
+        energy = np.where(np.isnan(values), np.nan, energy)
         east, north = (self._mean(energy * part(np.radians(values))) for part in (np.sin, np.cos))
         agreed = np.hypot(east, north) > _LEAST_AGREEMENT * self._mean(energy)
         return np.where(agreed, np.degrees(np.arctan2(east, north)).round(2) % 360, np.nan)

@@ -115,7 +115,7 @@ class Link:
         if self.filter:
             return "judging", None
         known, needs = known_bits(hours), {r: bits(needed([r.target, *r.terms])) for r in RECIPES[kind_name(self.name)]}
-        learnt = {recipe: hours["hours"][known & each == each].sum() for recipe, each in needs.items()}
+        learnt = {recipe: hours["hours"][(known & each) == each].sum() for recipe, each in needs.items()}
         recipe = max(learnt, key=lambda recipe: learnt[recipe])
         learnt_h, needed_h = learnt[recipe], _learning_h(self.name, recipe, ship)
         if learnt_h < 0.1 * hours["hours"].sum():
@@ -164,9 +164,7 @@ class Link:
 
         def learnt(features: list[str], least_h: float) -> bool:
             needs = bits(needed(features)) | known & (LONG | SHORT)
-            having = [
-                (records, hours) for features_, records, hours in kept if features_ & needs == needs & known == needs
-            ]
+            having = [(records, hours) for features_, records, hours in kept if (features_ & known & needs) == needs]
             return (
                 sum(records for records, _ in having) >= _LEAST_RECORDS and sum(h for _, h in having) >= least_h - 0.01
             )
@@ -274,4 +272,4 @@ def _observation(batch: Batch, at: int, model: Model) -> Observation:
 def _having(batch: Batch, needs: int, before: int) -> np.ndarray:
     """The places of the kept hours that have these features."""
     span = batch.span(before - 1)
-    return span.start + np.flatnonzero(batch.known[span] & needs == needs)
+    return span.start + np.flatnonzero((batch.known[span] & needs) == needs)

@@ -68,8 +68,9 @@ def balance_records(store: Store, from_s: float = -inf, to_s: float = inf) -> li
                 "entries": " ".join(map(str, sorted([*balance.entries, *balance.notes]))),
                 "remarks": "; ".join(_remarks(balance)) or None,
             }
-            unknown = ("burnt_t", "sludge_t", "book_t", "gap_t", "uncertainty_t", "verdict")
-            records.append(record | dict.fromkeys(unknown if balance.unchecked else ()))
+            if balance.unchecked:
+                record |= dict.fromkeys(("burnt_t", "sludge_t", "book_t", "gap_t", "uncertainty_t", "verdict"))
+            records.append(record)
         before.append(balance)
     return records
 

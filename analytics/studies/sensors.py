@@ -87,7 +87,7 @@ def _anemometer(days: pd.DataFrame) -> Figures:
     scale = fit(day, hours, x, ahead, [np.array([np.inf, _HINDCAST_SCALE_SD])]).term(0)
     reading_pct = {key: value - 100 for key, value in scale.interval(100).items()}
     turned_deg = {key: float(np.degrees(turn + value - by_angle.value)) for key, value in by_angle.interval().items()}
-    findings = ["turned"] * bool(_beyond(turned_deg, _TURNED_DEG))
+    findings = ["turned"] if _beyond(turned_deg, _TURNED_DEG) else []
     findings += {1: ["reads high"], -1: ["reads low"], 0: []}[_beyond(reading_pct, _MISREADS_PCT)]
     return _span(days) | {"turned_deg": turned_deg, "reading_pct": reading_pct, "findings": findings}
 

@@ -94,7 +94,9 @@ class Health:
     @property
     def problem(self) -> str | None:
         problems = list(self.problems.values())
-        return "; ".join(problems[:3]) + f"; and {len(problems) - 3} more" * (len(problems) > 3) or None
+        if len(problems) > 3:
+            problems[3:] = [f"and {len(problems) - 3} more"]
+        return "; ".join(problems) or None
 
 
 class Driver(threading.Thread, ABC):

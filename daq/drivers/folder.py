@@ -157,8 +157,9 @@ class FolderDriver(Driver):
         now_s = self._timebase.monotonic_s()
         waiting = [copy for copy in self._copies if not copy.refusal]
         due = [copy for copy in waiting if copy.due_s <= now_s]
-        for copy in self._import(importer, due) if due else ():
-            self._import(importer, [copy])
+        if due:
+            for copy in self._import(importer, due):
+                self._import(importer, [copy])
 
     def _import(self, importer: Importer, copies: list[Copy]) -> list[Copy]:
         """Returns those of several that must be tried alone, to learn what is wrong with them."""

@@ -65,7 +65,7 @@ def listen(address: Address, listen_s: float) -> tuple[list[bytes], int]:
         while (left_s := until_s - time.monotonic()) > 0 and len(lines) < 100_000:
             for sender, data in link.read(left_s):
                 heard_bytes += len(data)
-                lines += framer.lines(data + b"\n" * bool(sender))
+                lines += framer.lines(data + b"\n" if sender else data)
     return lines, heard_bytes
 
 

@@ -268,7 +268,7 @@ async def _browse(connector: Connector, under: str | None) -> list[str]:
                     node, name = client.get_node(child.NodeId), child.DisplayName.Text or child.BrowseName.Name
                     pending.append((here := (*place, f"{name} {node}"), node))
                     lines[here] = await _described(node, "  " * len(place) + name, child.NodeClass)
-    more = [f"Only {_SHOWN} nodes are shown. Go deeper with --under NODE."] * (len(lines) >= _SHOWN)
+    more = [f"Only {_SHOWN} nodes are shown. Go deeper with --under NODE."] if len(lines) >= _SHOWN else []
     return [
         *(f"ns={n} is nsu={uri}" for n, uri in enumerate(namespaces) if n),
         *(lines[k] for k in sorted(lines)),

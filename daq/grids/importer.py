@@ -55,13 +55,14 @@ def read_weather(paths: list[Path], data: Path, progress: Callable[[str, float],
             except (ValueError, OverflowError) as error:
                 raise InputError(f"{name}: {error}. Nothing is stored.") from None
     name = paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-    others = ", ".join(sorted(unused)[:_SHOWN]) + ", ..." * (len(unused) > _SHOWN)
+    others = ", ".join(sorted(unused)[:_SHOWN]) + (", ..." if len(unused) > _SHOWN else "")
     if not times_s:
         raise InputError(f"{name}: holds no wind at 10 m, waves, surface current or sea temperature. It has: {others}.")
     weather = Weather(name, _possible(along.records(), name))
     if not weather.channels:
         raise InputError(f"{name}: {_why_nothing(track, np.array(sorted(times_s)), area)}")
-    weather.notes += [f"Left out, as nothing uses them: {others}."] * bool(unused)
+    if unused:
+        weather.notes.append(f"Left out, as nothing uses them: {others}.")
     hours = len(track[(track.time_s >= min(times_s)) & (track.time_s <= max(times_s))])
     for channel in weather.channels:
         if (known := int(weather.records[channel].count())) < 0.9 * hours:
@@ -94,7 +95,7 @@ def _why_nothing(track: Track, times_s: np.ndarray, area: str) -> str:
         return f"{covers}, but needs two times at most {LONGEST_STEP_H} hours apart. Import its neighbours with it."
     then = track[(track.time_s >= times_s[0]) & (track.time_s <= times_s[-1])]
     if not len(then):
-        later = " Import a forecast after the ship has sailed through it." * bool(times_s[0] > track.time_s[-1])
+        later = " Import a forecast after the ship has sailed through it." if times_s[0] > track.time_s[-1] else ""
         return f"{covers}, when the log has no position (its last is of {iso(track.time_s[-1])}).{later}"
     return (
         f"it covers {area}, and has no sea where the ship was: at {then.lat_deg[0]:.1f}, {then.lon_deg[0]:.1f} on "

@@ -111,7 +111,7 @@ class Server:
         address, count = int.from_bytes(body[1:3]), 1 if code in (5, 6) else int.from_bytes(body[3:5])
         request = Request((_WRITES | _READS).get(code, ""), address, count)
         if not self._is_ours(device_id, host):
-            return [Written(device_id, request, None)] * (code in _WRITES), None
+            return ([Written(device_id, request, None)] if code in _WRITES else []), None
         if not request.table:
             return [], bytes([code | 0x80, _ILLEGAL_FUNCTION])
         size = frames.size_bytes(request.table, count)

@@ -151,8 +151,9 @@ def _parts(meanings: list[Meaning], kin: list[Meaning]) -> dict[str, list[Meanin
     if not any(meaning.flow != "return" for meaning in kin):
         return {}
     doubt = next((found[0].question for found in parts.values() if found[0].question), None)
-    for found in parts.values() if doubt else ():  # some parts without the others would look like the whole
-        found[0].question = found[0].question or doubt
+    if doubt:  # some parts without the others would look like the whole
+        for found in parts.values():
+            found[0].question = found[0].question or doubt
     return parts
 
 
@@ -231,7 +232,8 @@ def _density(meaning: Meaning, group: Group, groups: list[Group], notes: str) ->
         return
     if len(densities):
         meaning.keys |= {"density_15_kg_m3": round(float(np.median(densities)), 1), "temperature": temperature}
-        meaning.comment = f"the density is the table's own{'; give the temperature at the meter' * (temperature == 15)}"
+        hint = "; give the temperature at the meter" if temperature == 15 else ""
+        meaning.comment = f"the density is the table's own{hint}"
     else:
         meaning.keys |= {"density_15_kg_m3": "?", "temperature": temperature}
         meaning.question = (

@@ -254,7 +254,7 @@ def _report(source: Source, data: Path | None, say: Say) -> None:
     if len(source.skipped) > _SHOWN:
         say(f"Skipped: {len(source.skipped) - _SHOWN:,} more files or sheets of {source.path}.")
     if left_out := list(dict.fromkeys(source.left_out)):
-        listed = ", ".join(left_out[:100]) + ", ..." * (len(left_out) > 100)
+        listed = ", ".join(left_out[:100]) + (", ..." if len(left_out) > 100 else "")
         say(f"{source.path}: left out, as no channel is named for them: {listed}.")
     by_path: dict[str, Findings] = {}
     for records, _ in source.tables:

@@ -154,8 +154,10 @@ def join(rows: pd.DataFrame, new: pd.DataFrame, own: Own) -> Joined:
     told = same & _has_flag(new, *REPORTED_FLAGS)[pairs.record]
     for row, text in zip(pairs.row[told], new["flags"].to_numpy()[pairs.record[told]], strict=True):
         flags[row] += "".join(f" {word}" for word in text.split() if word.startswith(REPORTED_FLAGS))
-    for flag in (ESTIMATED_DISTANCE, FALSE_FIX) if "distance_nm" in found else ():
-        flags[~np.isnan(found["distance_nm"]) & (pairs.total(_has_flag(new, flag)[pairs.record]) > 0)] += f" {flag}"
+    if "distance_nm" in found:
+        for flag in (ESTIMATED_DISTANCE, FALSE_FIX):
+            is_flagged = pairs.total(_has_flag(new, flag)[pairs.record]) > 0
+            flags[~np.isnan(found["distance_nm"]) & is_flagged] += f" {flag}"
     gained = pd.DataFrame({"start_s": grid["start_s"], "duration_s": grid["duration_s"], **found})
     is_new = grid["is_new"].to_numpy(bool)
     flags[is_new & (pairs.total(is_gap) > 0)] = "gap"

@@ -116,9 +116,11 @@ def _by_tags(sheet: Sheet, roles: _Roles) -> list[Sheet]:
             f"{sheet.path}: has more than {MAX_COLUMNS} tags. Name the tag's column with tag under [table], "
             "or pick tags with where."
         )
+    if not len(tag):
+        return []
     order = np.argsort(tag, kind="stable")
     groups: list[list[tuple[np.ndarray, np.ndarray]]] = []  # each tag's stamps, and its places in the table
-    for places in np.split(order, np.flatnonzero(np.diff(tag[order])) + 1) if len(order) else ():
+    for places in np.split(order, np.flatnonzero(np.diff(tag[order])) + 1):
         stamps = stamp[places]
         if (np.diff(stamps) <= 0).any():  # repeats, or a clock that was set back
             pairs = pd.DataFrame({"stamp": stamps, "value": cells[roles.value].to_numpy()[places]})
@@ -126,7 +128,10 @@ def _by_tags(sheet: Sheet, roles: _Roles) -> list[Sheet]:
             places = places[pairs.index]
             stamps = (pairs["stamp"] + pairs.groupby("stamp").cumcount() * len(stamp)).to_numpy()
         group = next((group for group in groups[-20:] if _together(group[0][0], stamps)), None)
-        groups.append([(stamps, places)]) if group is None else group.append((stamps, places))
+        if group is None:
+            groups.append([(stamps, places)])
+        else:
+            group.append((stamps, places))
     return [_sheet(sheet, cells, roles, group) for group in groups]
 
 

@@ -44,7 +44,7 @@ def _series(rows: pd.DataFrame, own: Own) -> dict[str, Any]:
         is_amount = channel.averaging == "amount"
         values = values / covered_of(rows, name) * 3600 if is_amount else values
         known = [round(value, 4) if np.isfinite(value) else None for value in values.tolist()]
-        series[name] = {"unit": channel.unit + "/h" * is_amount, "values": known}
+        series[name] = {"unit": channel.unit + ("/h" if is_amount else ""), "values": known}
     return {"time_utc": [iso(start_s) for start_s in rows["start_s"]], "series": series}
 
 

@@ -75,7 +75,7 @@ class Proposal:
         usable = [layout for layout in self.layouts if layout.sections["columns"]] or self.layouts[:1]
         prefix = "layout." if len(usable) > 1 or "match" in usable[0].sections else ""
         for layout in self.layouts:
-            own = [_comment(layout.sheets[0].path), "[[layout]]"] * bool(prefix) + _lines(layout, prefix)
+            own = ([_comment(layout.sheets[0].path), "[[layout]]"] if prefix else []) + _lines(layout, prefix)
             lines += own if any(layout is other for other in usable) else [f"# {line}" for line in own]
         return "\n".join(lines)
 
@@ -92,7 +92,7 @@ def _lines(layout: Proposed, prefix: str) -> list[str]:
             for name, value in layout.sections[section].items():
                 comment = f"  {_comment(layout.comments[name])}" if layout.comments.get(name) else ""
                 lines.append(f"{toml_key(name)} = {toml_value(value)}{comment}")
-            lines += [""] * (section != "columns" and not prefix)
+            lines += [""] if section != "columns" and not prefix else []
     lines += [
         _comment(f"{toml_key(name)} = {toml_value(entry)}  # {ask}") for name, (entry, ask) in layout.doubtful.items()
     ]

@@ -31,8 +31,10 @@ class Findings:
     set_aside: list[tuple[int, int, str]] = field(default_factory=list)  # first line, last line, why
 
     def mark(self, lines: np.ndarray, why: str) -> None:
+        if not len(lines):
+            return
         lines = np.sort(lines)
-        for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if len(lines) else ():
+        for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1):
             self.set_aside.append((int(run[0]), int(run[-1]), why))
 
 

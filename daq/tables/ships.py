@@ -24,7 +24,7 @@ class SeveralShips(InputError):
         self.where = f"where = {{ {json.dumps(self.column)} = {json.dumps(ships[0])} }}"
         super().__init__(
             f"{sheet.path}: the column {self.column!r} tells {len(ships):,} ships or sources apart "
-            f"({', '.join(ships[:5])}{', ...' * (len(ships) > 5)}), and a log is one ship's. "
+            f"({', '.join(ships[:5])}{', ...' if len(ships) > 5 else ''}), and a log is one ship's. "
             f"Pick one under [table] in the map: {self.where}"
         )
 

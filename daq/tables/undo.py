@@ -74,7 +74,7 @@ def undo(data: Path, name: str, own: Own) -> Entry:
         state.rejoin = [entry.command] if entry.held else []
         for later in state.tables:
             if later.held and later.command > entry.command and later.first_s < end_s and first_s < later.end_s:
-                state.rejoin += [later.command] * (later.command not in state.rejoin)
+                state.rejoin += [later.command] if later.command not in state.rejoin else []
             if later.command in state.rejoin:  # its rows may change, and with them what fills them
                 together = [other for other in state.tables if other.command == later.command]
                 first_s, end_s = min(first_s, *(e.first_s for e in together)), max(end_s, *(e.end_s for e in together))

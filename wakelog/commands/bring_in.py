@@ -120,7 +120,7 @@ def _weather_among(paths: list[Path]) -> list[Path]:
         raise InputError(f"{other}: {cause}, and {weather[0]} is weather. Import the tables first, then the weather.")
     for folder in (path for path in paths if weather and path.is_dir()):
         if others := sorted({path for path in folder.rglob("*") if path.is_file()} - set(weather)):
-            names = ", ".join(path.name for path in others[:5]) + ", ..." * (len(others) > 5)
+            names = ", ".join(path.name for path in others[:5]) + (", ..." if len(others) > 5 else "")
             say(f"{folder}: only its weather files are taken. Left out, to be imported by name: {names}.")
     return weather
 
@@ -183,7 +183,7 @@ def _import(
     if kept and outcome.rows.empty:
         return
     span = f", from {iso(outcome.first_s)} to {iso(outcome.end_s)}" if outcome.first_s and outcome.end_s else ""
-    print(f"{outcome.added:,} rows {'would be ' * dry_run}added to {context.data / 'log'}{span}.")
+    print(f"{outcome.added:,} rows {'would be added' if dry_run else 'added'} to {context.data / 'log'}{span}.")
     if outcome.filled:
         print(f"{outcome.filled:,} rows of the log {'would gain' if dry_run else 'gained'} columns that they lacked.")
     if dry_run:

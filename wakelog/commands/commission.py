@@ -66,7 +66,7 @@ def check(
         new_client(profile.uplink, "check")  # reads the certificates and the password
         check_own_certificate(profile.uplink, profile.ship.imo)
     station = Station(profile, Timebase.of(context.data), lambda _: None)  # loads libraries, and reads certificates
-    sources = f"{len(profile.sources)} source{'s' * (len(profile.sources) != 1)}"
+    sources = f"{len(profile.sources)} {'source' if len(profile.sources) == 1 else 'sources'}"
     print(printable(f"{context.profile_path} is valid: {profile.ship.name}, {sources}."))
     channels = {item.channel for source in profile.sources for item in source.inputs}
     if any(source.protocol in ("nmea", "signalk", "folder") for source in profile.sources):
@@ -77,7 +77,7 @@ def check(
         channels = heard | {item.channel for source in profile.sources for item in source.inputs}
     if listen and profile.uplink:
         _try_broker(profile.uplink)
-    lacking = ["a [[source]] would add live logging"] * (not profile.sources) + profile.unlocks(
+    lacking = (["a [[source]] would add live logging"] if not profile.sources else []) + profile.unlocks(
         channels if profile.sources else None
     )
     print("\n" + "\n".join(f"- {line}" for line in lacking) if lacking else "Nothing is missing.")
@@ -144,10 +144,11 @@ def _listen(station: "Station", context: Context, listen_s: float) -> tuple[set[
             print(f"  {name + ', totaliser':<28}{'no reading' if reading is None else f'{reading:,.3f}':>14}")
         for name, live_value in values.items():
             if live_value["source"] == source["name"]:
-                print(f"  {name:<28}{live_value['value']:>14,.3f}{'  stale' * live_value['stale']}")
+                print(f"  {name:<28}{live_value['value']:>14,.3f}{'  stale' if live_value['stale'] else ''}")
         origin = station.origins.get(source["name"])
         counted = {name for name, _ in counts.get(source["name"], ())}
-        for name in dict.fromkeys(item.channel for item in origin.source.inputs) if origin else ():
+        inputs = origin.source.inputs if origin else []
+        for name in dict.fromkeys(item.channel for item in inputs):
             if name not in counted and name not in values and rate_name(name) not in values:
                 print(f"  {name:<28}{'no value':>14}")
     if wholes := {name: value for name, value in values.items() if value["source"] is None}:

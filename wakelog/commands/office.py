@@ -121,8 +121,9 @@ def enrol(
             fleet.database, office, imo, path, broker, setup.SHIP_DAYS if days is None else days, _me()
         )
     print(f"Wrote {path}. It holds her secret key. On board, run: wakelog -c PROFILE join {path.name}")
-    for line in setup.tell_the_broker(office) if changed else ():
-        print(line)
+    if changed:
+        for line in setup.tell_the_broker(office):
+            print(line)
 
 
 def renew(
@@ -200,7 +201,7 @@ def receive(
             print(printable(f"{path}: {len(items):,} messages and bundles taken."))
         for of_bundles in (False, True):
             for hole in fleet.holes(imo, of_bundles)[:10]:
-                options = f"{' --bundles' * of_bundles} --from {hole['from_seq']} --to {hole['to_seq']}"
+                options = f"{' --bundles' if of_bundles else ''} --from {hole['from_seq']} --to {hole['to_seq']}"
                 say(f"An earlier file is missing. If it is lost, run on board: wakelog resend{options}")
 
 

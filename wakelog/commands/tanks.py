@@ -43,16 +43,16 @@ def _lines(record: dict[str, Any]) -> list[str]:
 
     templates = {
         "on_board_t": "On board   {on_board_t:,.1f} t"
-        + " ± {uncertainty_t:,.1f}" * (record["uncertainty_t"] is not None)
-        + " at {time_utc} UTC" * bool(record["time_utc"]),
+        + (" ± {uncertainty_t:,.1f}" if record["uncertainty_t"] is not None else "")
+        + (" at {time_utc} UTC" if record["time_utc"] else ""),
         "sounded_utc": "Sounded    {sounded_utc} UTC",
         "range_days": "Range      {range_days:,.1f} days at {sea_t_day:,.1f} t a day"
-        + ", or {range_nm:,.0f} nm" * bool(record["range_nm"]),
+        + (", or {range_nm:,.0f} nm" if record["range_nm"] else ""),
         "alone_days": "Alone      {alone_days:,.1f} days, if no other fuel were burnt",
         "gap_t": "Gap        {gap_t:+,.1f} t ± {gap_uncertainty_t:,.1f} against the books, since {gap_since_utc} UTC",
         "remarks": "Note       {remarks}",
     }
     values = {key: shown(value) if key.endswith("_utc") else value for key, value in record.items()}
-    unknown = ["On board   not known"] * (record["on_board_t"] is None)
+    unknown = ["On board   not known"] if record["on_board_t"] is None else []
     known = [template.format(**values) for key, template in templates.items() if record[key] is not None]
     return [record["fuel"].upper(), *(f"  {line}" for line in (*unknown, *known))]

@@ -48,7 +48,7 @@ def cleaning_document(figures: Figures, ship: Ship) -> Document:
         ]
         lines = [
             [
-                one["date"] + " (the docking)" * one["at_docking"],
+                one["date"] + (" (the docking)" if one["at_docking"] else ""),
                 one["delay_days"],
                 _ranged(one["fuel_lost_t"], 0),
                 _money(one["dearer"]),
@@ -186,7 +186,7 @@ def _terms(terms: Figures) -> Table:
         "Speed": f"{terms['speed_kn']:g} kn, less {terms['about_kn']:g} kn",
         "Main engine": f"{terms['fuel_t_day']:g} t a day, plus {terms['about_pct']:g} %",
         "Good weather": f"up to force {terms['beaufort']}, {'any sea' if terms['ignore_sea'] else sea}"
-        + ", no adverse current" * terms["no_adverse_current"],
+        + (", no adverse current" if terms["no_adverse_current"] else ""),
         "Shortest spell": f"{terms['least_hours']:g} hours on end",
         "Current": "taken out of the speed where it is known" if terms["current_factor"] else "not allowed for",
         "Weather by": "the hindcast alone"

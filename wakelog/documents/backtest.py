@@ -101,10 +101,14 @@ def _faults(found: Backtest) -> Section:
         for t in trials
     ]
     table = Table(["Part", "Link", "Fault", "Within, h", "Planted", "Caught", "Caught, %", "Median delay, h"], rows)
-    plots = [
-        Plot(partial(_example, found), "The trial of +10 % with the median delay."),
-        Plot(partial(_delays, found), "How soon steps of the engine's fuel raised an alarm.", height_in=2.3),
-    ] * bool(score_of(trials, MAIN))
+    plots = (
+        [
+            Plot(partial(_example, found), "The trial of +10 % with the median delay."),
+            Plot(partial(_delays, found), "How soon steps of the engine's fuel raised an alarm.", height_in=2.3),
+        ]
+        if score_of(trials, MAIN)
+        else []
+    )
     sizes = Plot(
         partial(_by_size, trials), "Each size at the longest of its times. The line is four in five.", (1, 2), 2.3
     )
@@ -114,7 +118,7 @@ def _faults(found: Backtest) -> Section:
 def _trade(figures: Record) -> Section:
     rows = [
         [
-            setting["sensitivity"] + " (now)" * (setting["sensitivity"] == figures["sensitivity"]),
+            setting["sensitivity"] + (" (now)" if setting["sensitivity"] == figures["sensitivity"] else ""),
             fixed(setting["alarms_per_30_days"], 2),
             *(_share(score_of(setting["trials"], fault)) for fault in (MAIN, SMALL, HULL)),
         ]

@@ -74,7 +74,8 @@ def _profile(study: Study) -> Blocks:
     rows = [
         [
             curve["name"],
-            f"{curve['coefficient']:.5g} × rpm^{curve['exponent']:.3f}" + " (assumed)" * (not curve["exponent_fitted"]),
+            f"{curve['coefficient']:.5g} × rpm^{curve['exponent']:.3f}"
+            + ("" if curve["exponent_fitted"] else " (assumed)"),
             fixed(curve["draft_m"], 1),
             curve["voyages"],
             fixed(curve["steady_h"]),

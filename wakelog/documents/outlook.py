@@ -98,7 +98,10 @@ def _money(case: Figures, ship: Particulars, known_share: float) -> list[str]:
     )
     period = "The whole year" if known_share >= _WHOLE_SHARE else "The year, less the time whose fuel is not known,"
     said = [f"{float(f'{cost:.3g}'):,.0f} {what}" for cost, what in costs if cost]
-    return [f"{period} then costs about {', '.join(said[:-1])}{' and ' * (len(said) > 1)}{said[-1]}."] if said else []
+    if not said:
+        return []
+    listed = f"{', '.join(said[:-1])} and {said[-1]}" if len(said) > 1 else said[0]
+    return [f"{period} then costs about {listed}."]
 
 
 def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
@@ -114,7 +117,7 @@ def _notes(outlook: Outlook, case: Figures, ship: Particulars) -> list[str]:
         for name in ship.fuel.consumers
         if not so_far.get(f"{name}_s")
     ]
-    notes += ["Fuel is assumed to be HFO."] * bool(so_far.get("assumed_kg"))
+    notes += ["Fuel is assumed to be HFO."] if so_far.get("assumed_kg") else []
     notes += [f"So far, {assumed}." for assumed in assumptions(so_far, ship)]
     if priced := [f"{name} {price:,.0f}" for name, price in prices.items() if price]:
         notes.append(f"All of the year's fuel is priced at {', '.join(priced)} {ship.fuel.currency} a tonne.")
@@ -142,7 +145,7 @@ def outlook_table(figures: Figures) -> Table | None:
     corrected = lately["cii_corrected"] != lately["cii_attained"]
     lines = {
         "cii_corrected_rating": ("Rating", None),
-        "cii_corrected": ("CII" + ", corrected" * corrected, 2),
+        "cii_corrected": ("CII" + (", corrected" if corrected else ""), 2),
         **({"cii_attained": ("CII, plain", 2)} if corrected else {}),
         "distance_nm": ("Distance, nm", -2),
         "fuel_t": ("Fuel, t", -1),

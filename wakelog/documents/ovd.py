@@ -107,7 +107,9 @@ def _remarks(sums: Sums) -> str | None:
     amounts["t ME"] += sums.get("from_power_kg", 0) / 1000
     amounts["nm"] = sums.get("estimated_nm", 0) + sums.get("bridged_nm", 0)
     estimated = ", ".join(f"{amount:.2f} {of}" for of, amount in amounts.items() if amount >= 0.005)
-    said = [f"estimated: {estimated}"] * bool(estimated) + ["fuel is assumed to be HFO"] * bool(sums.get("assumed_kg"))
+    said = ([f"estimated: {estimated}"] if estimated else []) + (
+        ["fuel is assumed to be HFO"] if sums.get("assumed_kg") else []
+    )
     return "; ".join(said) or None
 
 

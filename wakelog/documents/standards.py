@@ -1,5 +1,6 @@
 """ISO 19848 JSON."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -49,7 +50,7 @@ def iso19848(rows: pd.DataFrame, profile: Profile, channel_list: bool) -> dict[s
             }
         }
     data_sets = [
-        {"TimeStamp": iso(start_s), "Value": ["" if value != value else f"{value:.10g}" for value in values]}
+        {"TimeStamp": iso(start_s), "Value": ["" if math.isnan(value) else f"{value:.10g}" for value in values]}
         for start_s, values in zip(rows["start_s"].tolist(), rows[names].to_numpy(float).tolist(), strict=True)
     ]
     events = [

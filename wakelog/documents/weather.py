@@ -64,7 +64,7 @@ def _sea_states(f: Figures) -> Section | None:
             *(fixed(line[name], 1) for name in ("weather_t", "share_pct")),
             fixed(line["correction_factor"], 3),
             _between(line, "correction_factor_{}", 3),
-            *[fixed(f["imo_factor"] if line["beaufort"] == 6 else None, 3) or ""] * bool(f["imo_factor"]),
+            *([fixed(f["imo_factor"], 3) if line["beaufort"] == 6 else ""] if f["imo_factor"] else []),
         ]
         for line in lines
     ]
@@ -215,7 +215,7 @@ def _models(f: Figures, chosen: Fitted) -> Section:
     )
     comparison = [
         [
-            MODELS[model["name"]] + " (chosen)" * (model["name"] == f["chosen"]),
+            MODELS[model["name"]] + (" (chosen)" if model["name"] == f["chosen"] else ""),
             *(fixed(model[key], n) for key, n in (("r2", 3), ("mae_t_h", 3), ("mape_pct", 1), ("elpd", 1))),
             fixed(model["share_pct"], 1),
             fixed(model["r_hat"], 3),

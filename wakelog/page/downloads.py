@@ -56,7 +56,7 @@ class Downloads:
             or not re.fullmatch(r"\w{0,20}", voyage, re.A)
         ):
             raise HTTPException(404)
-        arguments = [voyage] * bool(voyage) if kind == "voyage" else _options(request, "at")
+        arguments = ([voyage] if voyage else []) if kind == "voyage" else _options(request, "at")
         return self._make(["report", kind, *arguments], f"{kind}-{voyage or 'report'}", form)
 
     def _make(self, arguments: list[str], name: str, form: str) -> Response:

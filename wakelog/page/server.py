@@ -127,7 +127,7 @@ def serving(app: ASGIApp, page: Page) -> Iterator[str]:
     thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
     thread.start()
     try:
-        yield f"http{'s' * bool(page.cert_file)}://{page.listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
+        yield f"{'https' if page.cert_file else 'http'}://{page.listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
     finally:
         server.should_exit = True
         thread.join(5)

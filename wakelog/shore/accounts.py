@@ -148,7 +148,7 @@ class Accounts:
             if password:
                 self._sign_out_everywhere(db, name)
             ships = "all ships" if names is None else f"groups {names or 'none'}"
-            self.record(by, "user set", f"{name}: {role}, {ships}{', new password' * bool(password)}", db)
+            self.record(by, "user set", f"{name}: {role}, {ships}{', new password' if password else ''}", db)
         return password
 
     def remove_user(self, by: Actor, name: str) -> None:

@@ -68,8 +68,9 @@ def layout(ships: list[Record]) -> dict[str, Any] | None:
             level = ship["attention"][0][0] if ship["attention"] else "well"
             marks[key] = {"x": round(x, 2), "y": round(y, 2), "level": level, "ship": ship, "others": 0}
     labelled: list[Record] = []
-    for mark in marks.values() if named else ():
-        if all(abs(mark["y"] - other["y"]) > 2 * cell or abs(mark["x"] - other["x"]) > 16 * cell for other in labelled):
+    for mark in marks.values():
+        crowded = (abs(mark["y"] - to["y"]) <= 2 * cell and abs(mark["x"] - to["x"]) <= 16 * cell for to in labelled)
+        if named and not any(crowded):
             labelled.append(mark)
             mark["named"] = True
     corner = ((min(xs) + max(xs) - width) / 2, (min(ys) + max(ys) - height) / 2)

@@ -85,11 +85,14 @@ class FleetViews:
                 for name, until_utc in self._fleet.database.rows(select(tables.certificates).where(own))
                 if overview.is_lapsing(until_utc)
             ]
-            troubles += [
-                "Some mail or webhook cannot be delivered. The Admin view and the office's log say why."
-            ] * bool(stuck_letters(self._fleet.database))
+            if stuck_letters(self._fleet.database):
+                troubles.append(
+                    "Some mail or webhook cannot be delivered. The Admin view and the office's log say why."
+                )
             if count := self._fleet.set_aside()[0]:
-                troubles.append(f"{count:,} message{'s' * (count > 1)} set aside. The Data view says why.")
+                troubles.append(
+                    f"{count:,} {'messages' if count > 1 else 'message'} set aside. The Data view says why."
+                )
         world = chart_map.layout(overview.ships)
         return self._list(visit, "fleet.html", overview, overview.ships, map=world, troubles=troubles)
 

@@ -37,7 +37,7 @@ def alarm(imo: str, alert: Record) -> Record:
     text = f"{ship}: {alert['message']}\n\nRaised {_spoken(alert['raised_utc'])}."
     text += f" It cleared {_spoken(cleared_utc)}, before the office could tell you." if cleared_utc else ""
     text += f"\nThe crew's note: {alert['note']}" if alert.get("note") else ""
-    subject = f"Alarm{', since cleared' * bool(cleared_utc)}: {ship}: {first_sentence(alert['message'])}"
+    subject = f"Alarm{', since cleared' if cleared_utc else ''}: {ship}: {first_sentence(alert['message'])}"
     figures = {key: alert.get(key) for key in _OF_AN_ALERT}
     return _letter("alarm", f"{imo}-{alert['alert']}", subject, text, imo, ship=alert.get("ship"), **figures)
 
@@ -104,7 +104,8 @@ def digest(fleet: Fleet, groups: Groups, now_s: float, silent_after_h: float) ->
         f"- {_called(ship['name'], ship['imo'])}: {' '.join(text for _, text in ship['attention'])}"
         for ship in troubled[:_NAMED_IN_A_DIGEST]
     ]
-    lines += [f"- and {len(troubled) - _NAMED_IN_A_DIGEST:,} more"] * (len(troubled) > _NAMED_IN_A_DIGEST)
+    if len(troubled) > _NAMED_IN_A_DIGEST:
+        lines.append(f"- and {len(troubled) - _NAMED_IN_A_DIGEST:,} more")
     subject = f"The fleet's week from {from_utc[:10]}"
     return _letter("digest", from_utc[:10], subject, "\n".join(lines), None, ship_days=len(days), **figures)
 

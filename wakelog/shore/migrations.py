@@ -30,7 +30,7 @@ def migrate(database: "Database") -> None:
         if found == VERSION:
             return
         tables.METADATA.create_all(db)
-        for version in range(found, VERSION) if found else ():
+        for version in range(found or VERSION, VERSION):  # a new database needs no step
             _STEPS[version](db)
         views.create_views(db)
         db.execute(delete(tables.meta).where(tables.meta.c.name == "version"))

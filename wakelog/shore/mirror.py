@@ -5,6 +5,7 @@ The folder is derived: it may be deleted at any time. Nothing that a ship sends 
 
 import fcntl
 import json
+import math
 import re
 import shutil
 import zlib
@@ -111,7 +112,9 @@ def as_csv(rows: packing.Columns) -> str:
 
 
 def _cell(value: float | str) -> str:
-    return value if isinstance(value, str) else "" if value != value else repr(value)
+    if isinstance(value, str):
+        return value
+    return "" if math.isnan(value) else repr(value)
 
 
 def _write_file(folder: Path, name: str, versions: list[bytes | None], imo: str) -> int:

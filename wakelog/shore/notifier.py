@@ -118,13 +118,16 @@ class Notifier:
             for letter in sorted(due, key=lambda letter: letter["id"]):
                 self._address(db, letter)
 
+        if not has_caught_up:
+            return
         week = select(tables.letters.c.recipient).filter_by(id=letters.digest_id(letters.last_week_s(now_s)))
         written = {name for (name,) in self._database.rows(week)}
-        for recipient in self._office.recipients if has_caught_up else ():
+        for recipient in self._office.recipients:
             if "digest" in recipient.events and post.name_of(recipient) not in written:
                 digest = letters.digest(self._fleet, recipient.groups, now_s, self._office.shore.silent_after_h)
-                with self._database.transaction(writes=True) as db:
-                    self._address(db, digest, [recipient]) if digest else None
+                if digest:
+                    with self._database.transaction(writes=True) as db:
+                        self._address(db, digest, [recipient])
 
     def _deliver(self, name: str, recipient: Recipient) -> None:
         letter = tables.letters.c

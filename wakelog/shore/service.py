@@ -34,7 +34,7 @@ def run_office(
     number = only or 1
     if number > 1 and not office.shore.share:
         raise InputError("a further receiver needs share under [shore] in the profile.")
-    lock = try_lock(data / "run" / f"shore{f'-{number}' * (number > 1)}.lock")
+    lock = try_lock(data / "run" / (f"shore-{number}.lock" if number > 1 else "shore.lock"))
     if lock is None:
         raise InputError(f"{data}: another `shore` is running on this folder.")
     with lock, closing(Fleet(data, office.shore)) as fleet, ExitStack() as stack:
@@ -50,8 +50,9 @@ def run_office(
             from wakelog.shore.page import fleet_app
 
             say(f"The fleet page is at {stack.enter_context(serving(fleet_app(data, receiver, page, office), page))}")
-        duties = [receiver.stand_in_for_the_dead] * bool(office.shore.share)
-        duties += [Notifier(receiver, office, stop).run] * bool(office.recipients)
+        duties = [receiver.stand_in_for_the_dead] if office.shore.share else []
+        if office.recipients:
+            duties.append(Notifier(receiver, office, stop).run)
         for duty in duties:
             thread = threading.Thread(target=duty, daemon=True)
             thread.start()

@@ -73,7 +73,7 @@ def _sections(plan: Plan, bind: str, broker_folder: str) -> dict[str, dict[str, 
         shore |= {"receivers": plan.receivers, "share": secrets.token_hex(12)}
     secure = not is_loopback(plan.host)
     page: dict[str, Any] = {"listen": f"{_in_url(bind)}:{plan.page_port}", "hosts": [plan.host]}
-    page["url"] = f"http{'s' * secure}://{_in_url(plan.host)}:{plan.page_port}"
+    page["url"] = f"{'https' if secure else 'http'}://{_in_url(plan.host)}:{plan.page_port}"
     page |= {"cert_file": "page.crt", "key_file": "page.key"} if secure else {}
     own = {"folder": "authority", "broker_folder": broker_folder, "host": plan.host}
     own_ports = {"port": plan.port, "websocket_port": plan.websocket_port}
@@ -87,7 +87,7 @@ def _broker_conf(plan: Plan, bind: str, folder: Path, alone: bool) -> str:
     text = re.sub(r"(?m)^# For (ships|/etc).*\n", "", text)
     text = re.sub(r"(?m)^listener (\d+) .*", lambda found: f"listener {ports[found[1]]} {bind}", text)
     text = text.replace(str(SYSTEM_BROKER), str(folder)).replace("ipv4", "ipv6" if ":" in bind else "ipv4")
-    return text + f"\npersistence_location {folder}/\nuser {getpass.getuser()}\n" * alone
+    return f"{text}\npersistence_location {folder}/\nuser {getpass.getuser()}\n" if alone else text
 
 
 def set_up(plan: Plan, folder: Path | None, by: Actor) -> Iterator[str]:

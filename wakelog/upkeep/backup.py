@@ -97,7 +97,9 @@ def _settings_files(site: Site, say: Say) -> dict[str, Path]:
     if not site.profile_path.is_file():
         raise InputError(f"{site.profile_path}: is not a file.")
     home = site.profile_path.parent.resolve()
-    wanted = [home / site.profile_path.name, *site.named_paths(), *[home] * (home == SYSTEM_SETTINGS)]
+    wanted = [home / site.profile_path.name, *site.named_paths()]
+    if home == SYSTEM_SETTINGS:
+        wanted.append(home)
     if isinstance(site.settings, InputError):
         say(f"Keys and tables that the profile names may be missing from the backup, as {site.settings}")
     if isinstance(site.settings, Office) and site.settings.shore.database:
@@ -136,8 +138,9 @@ def _no_import(data: Path, say: Say) -> Iterator[None]:
     else:
         raise InputError(f"{data}: an import or replay is still running. Try again when it has ended.")
     with lock:
-        for made in missing if os.geteuid() == 0 else ():  # or the services could not import afterwards
-            os.chown(made, data.stat().st_uid, data.stat().st_gid)
+        if os.geteuid() == 0:  # or the services could not import afterwards
+            for made in missing:
+                os.chown(made, data.stat().st_uid, data.stat().st_gid)
         yield
 
 

@@ -97,10 +97,12 @@ def _keys(value: Any, name: str) -> Iterator[str]:
             if key in value.model_fields_set:
                 yield from _keys(getattr(value, key) if field.repr else HIDDEN, f"{name}.{field.alias or key}")
     elif isinstance(value, list | dict) and value:
-        for key, inner in enumerate(value, 1) if isinstance(value, list) else value.items():
-            yield from _keys(inner, f"{name}.{key}")
+        for place, inner in enumerate(value, 1) if isinstance(value, list) else value.items():
+            yield from _keys(inner, f"{name}.{place}")
+    elif isinstance(value, Path) and not os.path.exists(value):
+        yield f"{name[1:]} = {value} (absent)"
     else:
-        yield f"{name[1:]} = {value}" + " (absent)" * (isinstance(value, Path) and not os.path.exists(value))
+        yield f"{name[1:]} = {value}"
 
 
 def _secrets(value: Any) -> Iterator[str]:
@@ -114,8 +116,9 @@ def _secrets(value: Any) -> Iterator[str]:
                 yield inner
             else:
                 yield from _secrets(inner)
-    for inner in value if isinstance(value, list) else ():
-        yield from _secrets(inner)
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _secrets(inner)
 
 
 def _listing(data: Path) -> str:

@@ -135,7 +135,9 @@ def connect(
     except WebsocketConnectionError:
         raise ConnectionError("no WebSocket was opened. Check the broker's port and path, and cert_file") from None
     except OSError as error:
-        where = "{}, port {}".format(*settings.address) + f", through the proxy {settings.proxy}" * bool(settings.proxy)
+        where = "{}, port {}".format(*settings.address)
+        if settings.proxy:
+            where += f", through the proxy {settings.proxy}"
         cause = error.strerror or str(error)
         raise ConnectionError(f"{where}: {cause}. The link or the broker is down, or the address is wrong") from None
     # Some brokers that lack MQTT 5 say nothing at all to it.

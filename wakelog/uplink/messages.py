@@ -1,5 +1,6 @@
 """What goes over the link: flat JSON, with units in the names. config/messages.schema.json is made from these."""
 
+import math
 import re
 import zlib
 from typing import Annotated, Any, Literal
@@ -145,12 +146,16 @@ def topic_root(imo: str | None, name: str) -> str:
     return f"wakelog/v{VERSION}/{imo or plain}"
 
 
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
 def body(kind: str, record: dict[str, Any]) -> dict[str, Any]:
     """The kind's fields that the record has, with no more digits than are worth their bytes."""
     return {
         name: round(float(value), 4 if name.endswith(("_t", "_deg")) else 2) if isinstance(value, float) else value
         for name in (*MESSAGES[kind].model_fields, *(name for name in record if name.startswith(LOST)))
-        if name != "id" and (value := record.get(name)) is not None and value == value
+        if name != "id" and not _is_missing(value := record.get(name))
     }
 
 

@@ -57,7 +57,9 @@ def named(channel: str, unit: str) -> str:
 
 
 def numbered(what: str, unit: str) -> str:
-    return f"{what} {'No. ' * unit.isdecimal()}{unit}" if unit else f"the {what}"
+    if not unit:
+        return f"the {what}"
+    return f"{what} No. {unit}" if unit.isdecimal() else f"{what} {unit}"
 
 
 def sensor_name(name: str) -> str:

@@ -13,7 +13,7 @@ from analytics.fuel.figures import Figures
 from analytics.history.columns import column, course_deg, first_of, over_ground_kn, per_hour
 from analytics.ship.particulars import Fuel
 from analytics.stats.persistent import Estimate, Interval
-from analytics.studies.advice.wording import NO_PRICE, priced, times, told, told_money, worth
+from analytics.studies.advice.wording import priced, times, told, told_money, unpriced, worth
 from analytics.studies.weather.shares import forces
 from daq.log.format import iso
 
@@ -132,7 +132,7 @@ def against_warranty(rows: pd.DataFrame, weather: pd.DataFrame, voyage: Figures,
     by_current = terms.current_factor and hours["current_kn"].notna().mean() >= 0.5
     hours["left_out"] = _left_out(hours, terms, by_current)
     good, force = hours[hours["left_out"] == ""], forces(hours["wind_ms"].to_numpy())
-    listed = hours.assign(time_utc=hours["start_s"].map(iso), beaufort=np.where(force < 0, None, force))
+    listed = hours.assign(time_utc=hours["start_s"].map(iso), beaufort=[None if f < 0 else int(f) for f in force])
     listed = listed.assign(good=listed["left_out"] == "").drop(columns=["start_s", "at_sea"])
     figures: Figures = {
         "voyage": {key: voyage[key] for key in ("number", "id", "from_port", "to_port")},
@@ -145,7 +145,7 @@ def against_warranty(rows: pd.DataFrame, weather: pd.DataFrame, voyage: Figures,
         "good_h": float(good["hours"].sum()),
         "left_out_h": hours[hours["left_out"] != ""].groupby("left_out")["hours"].sum().to_dict(),
         **dict.fromkeys(_RESULTS),
-        "notes": [NO_PRICE] * (not fuel.price_per_t),
+        "notes": unpriced(fuel.price_per_t),
         "hours": listed.to_dict("records"),
     }
     if len(good):

@@ -58,7 +58,7 @@ def cleaning_advice(ship: Ship, docking_s: float | None) -> Figures:
     figures |= {"docking_utc": docking_s and iso(docking_s), "best_date": None, "payback_days": None, "choices": []}
     figures["notes"] = list(record.notes)
     need = ship.condition.basis if ship.condition else "power"
-    step = step_sentences(ship.condition and unrecorded_step(ship.condition), need)
+    step = step_sentences(unrecorded_step(ship.condition) if ship.condition else None, need)
 
     if not _likely(found):
         answer = fouling_sentences({"fouling": found}, need)
@@ -106,8 +106,10 @@ def _lacking(ship: Ship, found: Figures) -> list[str]:
         ]
     if not found["fuel_t_day"]:
         return ["A date needs the main engine's fuel: a flow meter, or engine.shop_test in the profile."]
-    no_cost = "For a date, give --cleaning-cost or the profile's hull.cleaning_cost."
-    return [NO_PRICE] * (not found["cost_per_day"]) + [no_cost] * (not ship.record.hull.cleaning_cost)
+    lacking = [] if found["cost_per_day"] else [NO_PRICE]
+    if not ship.record.hull.cleaning_cost:
+        lacking.append("For a date, give --cleaning-cost or the profile's hull.cleaning_cost.")
+    return lacking
 
 
 def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
@@ -129,7 +131,9 @@ def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
         return named | {"fuel_lost_t": lost_t, "dearer": dearer}
 
     never: Figures = {"upper": None} if found["cost_per_day"]["lower"] <= 0 else {}
-    shown = {best, *(days for days in _DELAYS_DAYS if days < last_day), *[last_day] * bool(docking_days)}
+    shown = {best, *(days for days in _DELAYS_DAYS if days < last_day)}
+    if docking_days:
+        shown.add(last_day)
     return {
         "advice": "clean now" if not best else "clean later" if best < last_day else "wait for the docking",
         "best_date": {key: iso(now_s + days * DAY_S)[:10] for key, days in spanning(*delays).items()} | never,
@@ -148,8 +152,10 @@ def _answer(figures: Figures) -> list[str]:
     }[figures["advice"]]
     if not proven:
         doubt = " The fouling is likely but not proven, so have the hull inspected first."
+    elif best["lower"] != best["upper"]:
+        doubt = f" The best date may be from {best['lower']} to {best['upper']}."
     else:
-        doubt = f" The best date may be from {best['lower']} to {best['upper']}." * (best["lower"] != best["upper"])
+        doubt = ""
     days = told(payback, "days", 0) if proven else f"{payback['value']:,.0f} days ({payback['lower']:,.0f} to never)"
     answer = [
         f"{first}.{doubt}",

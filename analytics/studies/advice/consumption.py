@@ -225,7 +225,11 @@ def fit_consumption(logged: pd.DataFrame, record: Record, entries: list[Entry]) 
     """Or what is lacking. ``record`` is made of the logged rows."""
     sailing = sailing_of(logged, record, entries)
     rows = sailing.rows[sailing.rows["steady"] & ~(sailing.rows["wind"] >= STRONGEST_WIND_MS)]
-    needed = ["hfo_t_day", *["log_rpm"] * sailing.fixed_pitch, *["draft_m"] * bool(sailing.record.drafts_m)]
+    needed = ["hfo_t_day"]
+    if sailing.fixed_pitch:
+        needed.append("log_rpm")
+    if sailing.record.drafts_m:
+        needed.append("draft_m")
     rows = rows.dropna(subset=needed)
     if (days_at_sea := rows["hours"].sum() / 24) < LEAST_DAYS or len(by_day(rows, [])) < LEAST_DAYS:
         return (

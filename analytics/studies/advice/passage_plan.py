@@ -14,7 +14,7 @@ from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS, Particulars
 from analytics.ship.types import line_for
 from analytics.studies.advice.consumption import Consumption, Rate, notes, sample
-from analytics.studies.advice.wording import NO_PRICE, priced, product, times, told, worth
+from analytics.studies.advice.wording import priced, product, times, told, unpriced, worth
 from daq.errors import InputError, suggest
 from daq.log.format import iso
 
@@ -46,9 +46,9 @@ class Others(NamedTuple):
 def _other_consumers(rows: pd.DataFrame, at_sea: pd.DataFrame, ship: Particulars, entries: list[Entry]) -> Others:
     recent = rows.loc[at_sea.index[at_sea["day"] > at_sea["day"].iloc[-1] - _RECENT_DAYS]]
     fuel_t_h, co2_t_h, unknown = 0.0, 0.0, []
-    for consumer in (name for name in ("ae", "boiler") if name in ship.fuel.consumers):
+    for consumer in (name for name in ship.fuel.consumers if name != "me"):
         if np.isnan(kg_h := per_hour(recent, f"{consumer}_fuel_kg")).all():
-            unknown.append(CONSUMERS[consumer])  # type: ignore[index]
+            unknown.append(CONSUMERS[consumer])
             continue
         shares = fuel_types(recent[-1:], ship, entries, consumer)
         co2_per_t = sum(share[0] * ship.fuel.types[name or "HFO"].co2_t_per_t for name, share in shares.items())
@@ -132,7 +132,7 @@ def plan_passage(model: Consumption | str, plan: Plan, rows: pd.DataFrame, entri
         f"{told(asked['co2_t'], 't of CO₂', 0)}."
     ]
     if asked["cii"]:
-        level = f", which for a whole year would be a rating of {asked['cii_rating']}" * bool(asked["cii_rating"])
+        level = f", which for a whole year would be a rating of {asked['cii_rating']}" if asked["cii_rating"] else ""
         sentences.append(f"Its CII, without any fuel in port, is {told(asked['cii'], '', 2)}{level}.")
     if later:
         one = later[min(2, len(later) - 1)]
@@ -142,8 +142,9 @@ def plan_passage(model: Consumption | str, plan: Plan, rows: pd.DataFrame, entri
         sentences.append("The ship has not sailed slower than this, so what a later arrival saves is not known.")
     if others.unknown:
         sentences.append(f"That leaves out the {' and the '.join(others.unknown)}, whose fuel is not logged.")
-    figures["notes"] = notes(model) + [NO_PRICE] * (not price_per_t)
-    figures["notes"] += ["The CII needs the ship's type and size in the profile."] * (not ship.ship.capacity)
+    figures["notes"] = notes(model) + unpriced(price_per_t)
+    if not ship.ship.capacity:
+        figures["notes"].append("The CII needs the ship's type and size in the profile.")
     return {"answer": sentences} | figures
 
 

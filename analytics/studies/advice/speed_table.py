@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytics.fuel.figures import Figures
 from analytics.studies.advice.consumption import Consumption, notes, sample
-from analytics.studies.advice.wording import NO_PRICE, priced, worth
+from analytics.studies.advice.wording import priced, unpriced, worth
 from analytics.studies.hull.record import has
 from analytics.studies.weather.shares import forces
 from daq.clock import DAY_S
@@ -40,7 +40,8 @@ def speed_table(model: Consumption | str) -> Figures:
     met, answer = weathers(model.rows), []
     for name, loading in model.loadings.items():
         low_kn, high_kn = model.speeds_kn(loading)
-        step_kn, lines = 0.5 if high_kn - low_kn < 5 else 1.0, []
+        step_kn = 0.5 if high_kn - low_kn < 5 else 1.0
+        lines: list[Figures] = []
         for speed_kn in step_kn * np.arange(ceil(low_kn / step_kn), floor(high_kn / step_kn) + 1):
             for weather, rows in met.items():
                 if (rate := model.rate(model.today(rows, loading, speed_kn))).t_day <= most_t_day:
@@ -58,6 +59,6 @@ def speed_table(model: Consumption | str) -> Figures:
                 f"{worth(usual['fuel_t_day'], usual['cost_per_day'], figures['currency'])} a day."
             )
     figures["as_of_utc"] = iso(model.rows["day"].iloc[-1] * DAY_S)
-    figures["notes"] = notes(model) + [NO_PRICE] * (not price_per_t)
+    figures["notes"] = notes(model) + unpriced(price_per_t)
     answer.append(f"That is with the hull of {figures['as_of_utc'][:10]}. In brackets are 95 % intervals.")
     return {"answer": answer} | figures

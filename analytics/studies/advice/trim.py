@@ -1,7 +1,7 @@
 """The best trim and what it is worth, only where the ship's own data shows one."""
 
 from analytics.fuel.figures import Figures
-from analytics.studies.advice.wording import NO_PRICE, priced, times, told, worth
+from analytics.studies.advice.wording import priced, times, told, unpriced, worth
 from analytics.studies.hull.record import mean_of
 from analytics.studies.hull.study import Ship
 from analytics.studies.hull.trim import best_trims
@@ -18,7 +18,7 @@ _FINDINGS = {
 
 def trim_advice(ship: Ship) -> Figures:
     record, fuel = ship.record, ship.record.ship.fuel
-    figures: Figures = {"currency": fuel.currency, "drafts": [], "notes": [NO_PRICE] * (not fuel.price_per_t)}
+    figures: Figures = {"currency": fuel.currency, "drafts": [], "notes": unpriced(fuel.price_per_t)}
     cells = [cell for cell in best_trims(record, ship.condition) if cell["speeds"] == "all"] if ship.condition else []
     if not cells:
         lacking = ship.lacking or "it needs the drafts fore and aft. Log them, or import them with `import --side`"
@@ -36,6 +36,7 @@ def trim_advice(ship: Ship) -> Figures:
         saved = worth(saving, cell["saving_per_day"], fuel.currency) if saving else None
         saved = f"{saved} a day" if saved else told(times(cell["power_pct"], -1), "%")
         answer.append(f"{best}. Against her usual {cell['usual_trim_m']:.1f} m that saves {saved}.")
-    answer += [_TRIAL] * (not all(cell["best_trim_m"] for cell in cells))
+    if not all(cell["best_trim_m"] for cell in cells):
+        answer.append(_TRIAL)
     figures["notes"].append("Stability, strength, the propeller's immersion and the view from the bridge come first.")
     return {"answer": answer} | figures | {"drafts": cells}

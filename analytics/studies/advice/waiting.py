@@ -7,7 +7,7 @@ from analytics.fuel.figures import Figures
 from analytics.history.columns import column, mean_draft_m, over_ground_kn
 from analytics.stats.persistent import Interval
 from analytics.studies.advice.consumption import Consumption, notes
-from analytics.studies.advice.wording import NO_PRICE, priced, times, worth
+from analytics.studies.advice.wording import priced, times, unpriced, worth
 from daq.log.format import parse_iso
 
 _WAITING = ("anchored", "drifting", "waiting")
@@ -96,7 +96,7 @@ def waiting(model: Consumption | str, rows: pd.DataFrame, voyages: list[Figures]
             figures["voyages"].append(named | {"wait_h": wait_h} | empty | _slower(model, own, wait_h))
     lines = figures["voyages"]
     figures |= {name: _total(lines, name) for name in ("saving_t", "saving", "co2_t")} | {"currency": fuel.currency}
-    figures["notes"] = notes(model) + [NO_PRICE] * (not fuel.price_per_t)
+    figures["notes"] = notes(model) + unpriced(fuel.price_per_t)
     if not lines:
         return {
             "answer": [f"None of the {len(ended)} voyages ended in a wait of {_LEAST_WAIT_H:g} hours or more."]

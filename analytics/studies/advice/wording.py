@@ -41,3 +41,7 @@ def told_money(money: Interval, currency: str) -> str:
 
 def worth(tonnes: Interval, money: Interval | None, currency: str) -> str:
     return told(tonnes, "t") + (f" or {told_money(money, currency)}" if money else "")
+
+
+def unpriced(price_per_t: float | None) -> list[str]:
+    return [] if price_per_t else [NO_PRICE]

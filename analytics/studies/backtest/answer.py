@@ -30,7 +30,7 @@ def answer(figures: Record) -> list[str]:
     share = " to ".join(dict.fromkeys(f"{pct:.0f}" for pct in (min(inside), max(inside))))
     sentences = [
         f"In {figures['sailing_days']:.0f} sailing days, the log as it is raised {alarms} consumption "
-        f"alarm{'s' * (alarms != 1)}{rate}, and {share} % of its rows lay inside the 95 % limits."
+        f"{'alarm' if alarms == 1 else 'alarms'}{rate}, and {share} % of its rows lay inside the 95 % limits."
     ]
     scores = [score for fault in (MAIN, SMALL, HULL) if (score := score_of(figures["trials"], fault))]
     if not scores:

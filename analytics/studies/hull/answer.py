@@ -109,12 +109,14 @@ def answer(figures: Figures) -> list[str]:
     need, currency = (figures["condition"] or {}).get("basis", "power"), figures["currency"]
     sentences = step_sentences(figures["unrecorded_step"], need) + fouling_sentences(figures, need)
     sentences += drift_sentences(figures["speed_log"])
-    for event in figures["events"] if figures["condition"] else ():
-        if "retrofit" in event["kinds"] or event in figures["events"][-_LATEST_EVENTS:]:
+    events = figures["events"] if figures["condition"] else []
+    for event in events:
+        if "retrofit" in event["kinds"] or event in events[-_LATEST_EVENTS:]:
             sentences.append(_effect(f"The {event_name(event)}", event, need, currency))
             if "retrofit" in event["kinds"] and len(event["kinds"]) > 1 and not figures["sister"]:
                 sentences[-1] += " The retrofit's own part needs a sister ship (--sister)."
-    for retrofit in figures["sister"]["retrofits"] if figures["sister"] else ():
+    retrofits = figures["sister"]["retrofits"] if figures["sister"] else []
+    for retrofit in retrofits:
         whose = "Against the sister, the" if retrofit["ship"] == "this" else "Against this ship, the sister's"
         sentences.append(
             _effect(f"{whose} retrofit of {retrofit['time_utc'][:10]} by itself", retrofit, need, currency)

@@ -86,10 +86,11 @@ def shallow(points: pd.DataFrame, record: Record) -> pd.Series:
 
 def _regressors(days: pd.DataFrame) -> pd.DataFrame:
     x = days[[name for name in ("log_draft", "mode", "fins", *WEATHER) if name in days]].assign(laden=days["loading"])
-    for loading in days["loading"].unique() if "trim_m" in days else ():
-        own = days["loading"] == loading
-        off_m = (days["trim_m"] - days["trim_m"][own].median()) * own
-        x[f"trim {loading}"], x[f"trim {loading} squared"] = off_m, off_m**2
+    if "trim_m" in days:
+        for loading in days["loading"].unique():
+            own = days["loading"] == loading
+            off_m = (days["trim_m"] - days["trim_m"][own].median()) * own
+            x[f"trim {loading}"], x[f"trim {loading} squared"] = off_m, off_m**2
     x = x.loc[:, x.std() > 1e-9]
     return x - x.mean()
 

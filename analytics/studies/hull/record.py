@@ -97,7 +97,7 @@ def make_record(rows: pd.DataFrame, ship: Particulars, hull: Hull, entries: list
     has_log = has(under_way if len(under_way) else points, "stw_kn", 0.3)
     if not has_log and points["sog_kn"].notna().any():
         points["stw_kn"], points["log_stw"] = points["water_kn"].fillna(points["sog_kn"]), points["log_sog"]
-        less = ", less the current," * has(points[points["steady"]], "water_kn")
+        less = ", less the current," if has(points[points["steady"]], "water_kn") else ""
         notes.append(f"There is no speed log, so speed over ground{less} stands in for speed through water.")
     if not has(under_way, "fuel_t_day", 0.1) and has(under_way, "power_kw") and ship.engine.shop_test:
         curve_kg_h = curve_fuel_kg_h(rows, ship, heating_value_kj_kg(rows, ship, entries))

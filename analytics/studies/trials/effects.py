@@ -82,7 +82,8 @@ def analyse(
     if len(terms[-1]) < wanted:
         notes.append(
             f"Not every combination has a response, so interactions of more than {len(terms[-1])} "
-            f"factor{'s' * (len(terms[-1]) > 1)} are taken to be nil. Any that is not is mixed into these effects."
+            f"{'factors' if len(terms[-1]) > 1 else 'factor'} are taken to be nil. "
+            "Any that is not is mixed into these effects."
         )
     # An interaction of three or more is seldom real, so it has to stand out among all before it steers the setting.
     active = [

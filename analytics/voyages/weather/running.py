@@ -30,7 +30,9 @@ def _key(inputs: Inputs) -> str:
 
 def _choices(best: Inputs) -> list[Inputs]:
     """All that the voyage has, and the wind alone: a hindcast ends some day, and the voyages after it need a past."""
-    return list(dict.fromkeys([best] * bool(best.components) + [best.wind_alone()] * ("wind" in best.components)))
+    return list(
+        dict.fromkeys(([best] if best.components else []) + ([best.wind_alone()] if "wind" in best.components else []))
+    )
 
 
 class RunningCost:

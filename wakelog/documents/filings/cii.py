@@ -76,7 +76,7 @@ def _line_factors(trail: Trail) -> list[Record]:
 
 def _answer(trail: Trail, rated: Record, claims: list[tuple[Entry, str | None]]) -> list[str]:
     def told(value: float, rating: str | None) -> str:
-        return f"{value:.2f}" + f", rating {rating}" * bool(rating)
+        return f"{value:.2f}" + (f", rating {rating}" if rating else "")
 
     plain, corrected, answer = rated["cii_attained"], rated["cii_corrected"], ["There is not enough data for a CII."]
     if plain is not None:
@@ -88,7 +88,7 @@ def _answer(trail: Trail, rated: Record, claims: list[tuple[Entry, str | None]])
             if corrected == plain
             else f"With its corrections it is {told(corrected, rated['cii_corrected_rating'])}."
         )
-    answer += [f"Note: {rated['remark']}."] * bool(rated["remark"])
+    answer += [f"Note: {rated['remark']}."] if rated["remark"] else []
     answer += [f"Entry {entry.number} is not applied: {why}." for entry, why in claims if why]
     burnt_t = by_fuel_t(trail.sums)
     for fuel in sorted({entry.fuel or "" for entry, why in claims if entry.kind == "deduct" and not why}):
@@ -97,7 +97,7 @@ def _answer(trail: Trail, rated: Record, claims: list[tuple[Entry, str | None]])
             answer.append(
                 f"Check the entries: {claimed_t:,.1f} t of {fuel} are deducted, which is more than was burnt."
             )
-    return answer + ["Under 5,000 GT, the CII does not apply."] * (not is_liable(trail.ship))
+    return answer + (["Under 5,000 GT, the CII does not apply."] if not is_liable(trail.ship) else [])
 
 
 def filing(trail: Trail, data: Path) -> Filing:
@@ -121,8 +121,9 @@ def filing(trail: Trail, data: Path) -> Filing:
         "cii_corrected_rating": ("Its rating, which is the one to file", rated["cii_corrected_rating"]),
         "cii_required": ("Required CII", rated["cii_required"]),
     }
-    for letter, boundary in zip("ABCD", line[0].boundaries, strict=True) if line else ():
-        figures[f"highest_{letter.lower()}"] = (f"Highest CII for {letter}", line and boundary * line[1])
+    if line:
+        for letter, boundary in zip("ABCD", line[0].boundaries, strict=True):
+            figures[f"highest_{letter.lower()}"] = (f"Highest CII for {letter}", boundary * line[1])
     claimed = [
         {"number": e.number, "time_utc": iso(e.time_s), "entry": describe(e), "applied": f"no: {why}" if why else "yes"}
         for e, why in claims

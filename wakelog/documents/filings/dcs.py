@@ -41,7 +41,7 @@ def fuels_sheet(trail: Trail) -> Sheet:
 
 
 def _source(trail: Trail, fuel: str) -> str:
-    return "MEPC.364(79), from 2023" + "; MEPC.1/Circ.905" * bool(trail.ship.fuel.types[fuel].bio_pct)
+    return "MEPC.364(79), from 2023" + ("; MEPC.1/Circ.905" if trail.ship.fuel.types[fuel].bio_pct else "")
 
 
 def _by_consumer(trail: Trail) -> Sheet:
@@ -96,7 +96,7 @@ def filing(trail: Trail, data: Path) -> Filing:
     answer = [
         f"{fuel_t:,.1f} t of fuel for {miles}, with {hours:,.0f} hours under way." if fuel_t else "No fuel is known."
     ]
-    answer += ["Under 5,000 GT, the ship need not report."] * (not is_liable(ship))
+    answer += ["Under 5,000 GT, the ship need not report."] if not is_liable(ship) else []
     columns: Columns = {
         "under_way": ("Under way", lambda line: {True: "yes", False: "no", None: None}[line.under_way]),
         "co2_t": of_line("CO2, t", "co2_kg"),

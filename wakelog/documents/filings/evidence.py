@@ -91,8 +91,8 @@ def factors_from(trail: Trail, fuel: str, default: str) -> str:
     notes = [e for e in trail.entries if e.kind == "bunker" and e.fuel == fuel and e.time_s < trail.end_s]
     earlier = [entry for entry in notes if entry.time_s < trail.start_s]
     numbers = [str(entry.number) for entry in notes[max(0, len(earlier) - 1) :]]
-    said = [default, *["the profile"] * (fuel in trail.ship.fuel.factors)]
-    return "; ".join(said + [f"what the delivery notes state (entries {', '.join(numbers)})"] * bool(numbers))
+    said = [default, *(["the profile"] if fuel in trail.ship.fuel.factors else [])]
+    return "; ".join(said + ([f"what the delivery notes state (entries {', '.join(numbers)})"] if numbers else []))
 
 
 def with_evidence(filing: Filing, trail: Trail, data: Path, columns: Columns, needs: tuple[str, ...] = ()) -> Filing:
@@ -129,7 +129,7 @@ def _state(trail: Trail, gaps: list[Gap]) -> list[str]:
     assumed = assumptions(sums, trail.ship)
     if sums.get("assumed_kg"):
         assumed.insert(0, f"{tonnes(sums, 'assumed_kg'):,.1f} t are assumed to be HFO")
-    return said + [f"Note: {'; '.join(assumed)}."] * bool(assumed)
+    return said + ([f"Note: {'; '.join(assumed)}."] if assumed else [])
 
 
 def _gap_sheets(gaps: list[Gap]) -> list[Sheet]:

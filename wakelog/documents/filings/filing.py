@@ -34,7 +34,7 @@ class Sheet:
     def section(self) -> Section:
         keys, records = self.on_the_page or list(self.headers), list(self.records)
         rows = [[_rounded(key, record.get(key)) for key in keys] for record in records[:_ON_THE_PAGE]]
-        more = [f"The workbook has {len(records) - len(rows):,} more lines."] * (len(records) > len(rows))
+        more = [f"The workbook has {len(records) - len(rows):,} more lines."] if len(records) > len(rows) else []
         table = Table([self.headers[key] for key in keys], rows, self.caption)
         return Section(self.name, [table if rows else "None.", *more])
 
@@ -60,7 +60,14 @@ class Filing:
 
     def xlsx(self) -> bytes:
         captions = [f"{sheet.name}: {sheet.caption}" for sheet in self.sheets if sheet.caption]
-        said = [self.subtitle + " · simulated data" * self.simulated, *self.answer, "", *captions, "", *self.notes]
+        said = [
+            self.subtitle + (" · simulated data" if self.simulated else ""),
+            *self.answer,
+            "",
+            *captions,
+            "",
+            *self.notes,
+        ]
         figures = [{"Figure": label, "Value": value} for label, value in self.figures.values()]
         first = {"Read me": ([self.title], [{self.title: text} for text in said])}
         first["Figures"] = (["Figure", "Value"], figures)

@@ -99,7 +99,9 @@ def filing(trail: Trail, data: Path) -> Filing:
         if fuel not in unrated:
             columns[f"wtw_t.{fuel.lower()}"] = of_line(f"{fuel}, well to wake, t CO2e", f"wtw_kg.{fuel}")
     answer = [_answer(trail, found), *doubts_on_calls(trail)]
-    answer += [f"{unknown_t:,.1f} t more of fuel may count, once their ports are known."] * (
-        unknown_t >= 0.05 and found["fueleu_balance_t"] is not None
+    answer += (
+        [f"{unknown_t:,.1f} t more of fuel may count, once their ports are known."]
+        if unknown_t >= 0.05 and found["fueleu_balance_t"] is not None
+        else []
     )
     return with_evidence(Filing("FuelEU Maritime", answer, figures, sheets, _NOTES), trail, data, columns, (PORTS,))

@@ -59,7 +59,7 @@ def share_pct(shares: dict[str, float], name: str) -> float | None:
 def heading(stretch: Stretch) -> Record:
     part, lines, sums = stretch
     passed = dict.fromkeys(line.part.passed for line in lines if line.part.passed)
-    remarks = [f"past {place}" for place in passed] + [f"derogation: {part.derogation}"] * bool(part.derogation)
+    remarks = [f"past {place}" for place in passed] + ([f"derogation: {part.derogation}"] if part.derogation else [])
     return {
         "from_utc": iso(lines[0].from_s),
         "to_utc": iso(lines[-1].to_s),
@@ -87,7 +87,7 @@ def doubts_on_calls(trail: Trail) -> list[str]:
     ]
     unlogged = (list(lines) for logged, lines in groupby(trail.lines, key=lambda line: bool(line.rows)) if not logged)
     if long := [lines[0].from_s for lines in unlogged if lines[-1].to_s - lines[0].from_s >= _HIDES_A_CALL_S]:
-        more = f", or in {len(long) - 1} later ones" * (len(long) > 1)
+        more = f", or in {len(long) - 1} later ones" if len(long) > 1 else ""
         said.append(f"Check the ports: a call in the log's gap from {spoken(long[0])}{more} would have gone unseen.")
     query = "SELECT COUNT(*) FROM voyages WHERE time_s >= ? AND time_s < ? AND json_extract(json, '$.coarse')"
     if trail.store.rows(query, trail.start_s, trail.end_s)[0][0]:
@@ -199,7 +199,9 @@ def filing(trail: Trail, data: Path) -> Filing:
     if known:
         cost = f", worth {cost_eur:,.0f} EUR" if (cost_eur := found["ets_cost_eur"][1]) else ""
         answer = [f"{gases['co2_t']:,.1f} t of CO2 fall under MRV. {allowances_t:,.1f} allowances are due{cost}."]
-    answer += [f"Up to {undetermined_t:,.1f} t more may count, once their ports are known."] * (undetermined_t >= 0.05)
+    answer += (
+        [f"Up to {undetermined_t:,.1f} t more may count, once their ports are known."] if undetermined_t >= 0.05 else []
+    )
     if not is_liable(trail.ship):
         answer.append(
             "Under 5,000 GT no allowances are due, and only general cargo and offshore ships report, from 2025."
