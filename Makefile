@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: install demo test lint pictures bench soak wheels
+.PHONY: install demo test lint pictures catalogues bench soak wheels
 
 install: .venv/installed
 
@@ -33,6 +33,10 @@ lint: .venv/installed-dev
 # The manual's pictures, and the output that the tutorial shows. It needs Chromium.
 pictures: .venv/installed-dev
 	$(BIN)/python -m tests.pictures
+
+# The English of the page's translations. To begin a language: make catalogues NEW=pl
+catalogues: .venv/installed-dev
+	$(BIN)/python -m tests.catalogues $(NEW)
 
 # One part alone: make bench PART=logger
 bench: .venv/installed-dev

@@ -9,6 +9,7 @@ from analytics.monitor.findings import Finding
 from analytics.monitor.kinds import HULL, kind_name, kind_of
 from analytics.monitor.link import Link
 from analytics.stats.arrays import median, robust_sd
+from daq.words import translatable
 
 _SWELL_S = 58 * 3600  # few swells last longer, for a ship that moves
 _BY_LOADING = 0.35  # laden against ballast, at one speed
@@ -89,8 +90,8 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
             and abs(_moved(links["ship"], finding)) < _LITTLE
         ):
             return Diagnosis(kind, ["torque_meter", causes[0]], "Fuel for the speed has not changed.")
-    sisters = "Its sisters have not changed. " if beside_sisters else ""
-    return Diagnosis(kind, causes, f"{sisters}Only a tank sounding can tell these two apart.")
+    sisters = translatable("Its sisters have not changed. ") if beside_sisters else ""
+    return Diagnosis(kind, causes, sisters + translatable("Only a tank sounding can tell these two apart."))
 
 
 def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
@@ -103,7 +104,7 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
     by_speed = -exponent * _change((recent[speed], usual[speed])) / size
     blind = [what for what, name in (("wind", "wind_ms"), ("draft", "draft")) if np.isnan(median(recent[name]))]
     if "draft" in blind and abs(size) < _BY_LOADING and _across_a_call(finding):
-        doubt = "The ship has lain still, and with no draft measured wakelog cannot tell which."
+        doubt = translatable("The ship has lain still, and with no draft measured wakelog cannot tell which.")
         return Diagnosis("notice", ["loading", "hull"], doubt)
     if blind and (by_speed > _LITTLE or abs(size) < _BY_WEATHER or finding.link == "propulsion"):
         causes = dict.fromkeys(["weather" if "wind" in blind else "loading", "hull" if size > 0 else "loading"])
@@ -116,7 +117,7 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
         )
     if finding.link == "ship" and links["engine"].filter is None and (size < 0 or by_speed <= 0.5):
         causes_of_fuel = ["engine", "hull"] if size > 0 else ["flow_meter", "hull"]
-        doubt = "With neither power nor rpm measured, wakelog cannot tell which."
+        doubt = translatable("With neither power nor rpm measured, wakelog cannot tell which.")
         return Diagnosis("consumption_high" if size > 0 else "consumption_low", causes_of_fuel, doubt)
     if size < 0:
         return Diagnosis("notice", ["hull", "speed_log"])
@@ -126,7 +127,7 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
     if np.isnan(median(recent["wave_m"])) and finding.pattern == "step":
         if recent["time_s"][-1] - finding.onset_s < _SWELL_S:
             return Diagnosis("notice", ["swell", "hull"], "If it outlasts a swell, an alarm will follow.")
-        doubt = "No waves are measured: if a heavy swell has run all this time, enter it in the Logbook."
+        doubt = translatable("No waves are measured: if a heavy swell has run all this time, enter it in the Logbook.")
         return Diagnosis("consumption_high", ["hull", or_else], doubt)
     if np.isnan(median(recent["wave_m"])) and not finding.of_baseline and size < _BY_SEASON:
         return Diagnosis("notice", ["hull", or_else], "No waves are measured, and weeks of swell look the same.")

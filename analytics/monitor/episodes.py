@@ -18,6 +18,7 @@ from analytics.monitor.life import Episode, Event, State, first_state
 from analytics.monitor.link import Link
 from analytics.monitor.wording import fuel_kg_h
 from analytics.stats.arrays import median
+from daq.words import translatable
 
 _GONE = 1 / 4  # of its size: with less left, consumption is back
 _FOLLOW_EVERY_H = 4.0
@@ -86,7 +87,7 @@ class Episodes:
             self._alarm_if_due(owner, whole, reporter)
         elif owner := self._eased_by(finding, diagnosis):
             owner.size += finding.size
-            _note(finding, diagnosis._replace(doubt="The alarm stands for what is left."), reporter)
+            _note(finding, diagnosis._replace(doubt=translatable("The alarm stands for what is left.")), reporter)
         elif diagnosis.kind:
             self._open(finding, diagnosis, reporter)
 
@@ -178,7 +179,7 @@ class Episodes:
                     if len(usual := latest(link, batch, before, _USUAL_H)) > len(episode.reference):
                         episode.reference, episode.level_before = thinned(batch.hours[usual], _KEPT_REFERENCE), ("", 0)
                 elif event == Event.LASTED and episode.alert.kind != "notice" and present:
-                    lasted = "It has lasted, and is the normal from now on."
+                    lasted = translatable("It has lasted, and is the normal from now on.")
                     _note(present, Diagnosis("notice", episode.alert.causes, lasted), reporter)
         return True
 

@@ -5,6 +5,8 @@ A link's name is its kind, with a part after a dot where the ship has several: `
 
 from typing import NamedTuple
 
+from daq.words import translatable
+
 
 class Scale(NamedTuple):
     """One time scale of the test for a step."""
@@ -57,22 +59,24 @@ class Kind(NamedTuple):
     thresholds: Thresholds
 
 
-_OWN = "its own fuel and power"
-KINDS = {
-    "ship": Kind("Fuel for the speed", "Fuel", "kg/h", "fuel and speed", _SHIP),
-    "propulsion": Kind("Shaft power for the speed", "Power", "kW", "shaft power and speed", _PROPULSION),
-    "engine": Kind("Fuel for the engine's output", "Fuel", "kg/h", "metered fuel, and power or rpm", _ENGINE),
-    "main": Kind("Fuel for the output of the {} engine", "The {} engine's fuel", "kg/h", _OWN, _MACHINE),
-    "generator": Kind("Fuel for the output of generator {}", "Generator {}'s fuel", "kg/h", _OWN, _MACHINE),
-    "plant": Kind(
-        "The generators' fuel for their load", "Generator fuel", "kg/h", "the generators' fuel and power", _MACHINE
-    ),
-    "hotel": Kind("The hotel load {}", "The hotel load {}", "kW", "electric power", _SERVICE),
-    "boiler": Kind("The boiler's fuel {}", "Boiler fuel {}", "kg/h", "the boiler's fuel", _SERVICE),
-}
+_OWN = translatable("its own fuel and power")
+KINDS = translatable(
+    {
+        "ship": Kind("Fuel for the speed", "Fuel", "kg/h", "fuel and speed", _SHIP),
+        "propulsion": Kind("Shaft power for the speed", "Power", "kW", "shaft power and speed", _PROPULSION),
+        "engine": Kind("Fuel for the engine's output", "Fuel", "kg/h", "metered fuel, and power or rpm", _ENGINE),
+        "main": Kind("Fuel for the output of the {!s} engine", "The {!s} engine's fuel", "kg/h", _OWN, _MACHINE),
+        "generator": Kind("Fuel for the output of generator {!s}", "Generator {!s}'s fuel", "kg/h", _OWN, _MACHINE),
+        "plant": Kind(
+            "The generators' fuel for their load", "Generator fuel", "kg/h", "the generators' fuel and power", _MACHINE
+        ),
+        "hotel": Kind("The hotel load {}", "The hotel load {}", "kW", "electric power", _SERVICE),
+        "boiler": Kind("The boiler's fuel {}", "Boiler fuel {}", "kg/h", "the boiler's fuel", _SERVICE),
+    }
+)
 LINKS = ("ship", "propulsion", "engine")  # the chain from fuel to speed, which every ship has
 HULL = ("ship", "propulsion")
-PLACES = {"port": "in port", "anchor": "at anchor", "sea": "at sea"}
+PLACES = translatable({"port": "in port", "anchor": "at anchor", "sea": "at sea"})
 
 
 def kind_name(link: str) -> str:

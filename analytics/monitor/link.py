@@ -16,6 +16,7 @@ from analytics.monitor.limits import Limits, Verdict, lead_h
 from analytics.monitor.model import RECIPES, Model, Recipe, needed, priors
 from analytics.ship.particulars import Particulars
 from analytics.stats.arrays import median
+from daq.words import translatable
 
 LEARNING_H, LEARNING_WITH_CURVE_H = 120.0, 24.0
 _LEAST_RECORDS = 5
@@ -119,10 +120,10 @@ class Link:
         recipe = max(learnt, key=lambda recipe: learnt[recipe])
         learnt_h, needed_h = learnt[recipe], _learning_h(self.name, recipe, ship)
         if learnt_h < 0.1 * hours["hours"].sum():
-            return "cannot judge", f"it needs readings of {kind_of(self.name).needs} that are not stuck"
+            return "cannot judge", translatable(f"it needs readings of {kind_of(self.name).needs} that are not stuck")
         if learnt_h <= needed_h + _CHOOSE_EVERY_H:
-            return "learning", f"{min(learnt_h, needed_h):.0f} of {needed_h:.0f} sailing hours"
-        return "cannot judge", "its readings never vary"
+            return "learning", translatable(f"{min(learnt_h, needed_h):.0f} of {needed_h:.0f} sailing hours")
+        return "cannot judge", translatable("its readings never vary")
 
     def observe(
         self, batch: Batch, at: int, ship: Particulars, output: Output, tested: bool

@@ -16,6 +16,7 @@ from analytics.monitor.wording import CAUSES
 from analytics.results.store import Store
 from daq.clock import DAY_S
 from daq.log.format import iso
+from daq.words import translatable
 
 _LEAD = 9.0  # in z squared: one cause is then about a hundred times as likely as the other
 _FITS_SDS = 3.5  # further from both, the tanks tell of something else
@@ -67,8 +68,8 @@ def _verdict(store: Store, name: str, own: list[Balance], alert: dict[str, Any])
         likely, other = sorted(z, key=lambda cause: abs(z[cause]))
         if z[other] ** 2 - z[likely] ** 2 > _LEAD and abs(z[likely]) < _FITS_SDS:
             gap_t, doubt_t, error_t = (sum(counted_t) * x for x in (share, 2 * sd, error))
-            told = f"the tanks hold {gap_t:+,.1f} ± {doubt_t:,.1f} t of {name} against the books"
-            return balance.time_s, likely, f"{told}, where a faulty meter would give {error_t:+,.1f} t"
+            told = translatable(f"the tanks hold {gap_t:+,.1f} ± {doubt_t:,.1f} t of {name} against the books")
+            return balance.time_s, likely, translatable(f"{told}, where a faulty meter would give {error_t:+,.1f} t")
     return None
 
 
@@ -88,6 +89,7 @@ def settled(alert: dict[str, Any], store: Store) -> dict[str, Any]:
     opening = alert["message"].partition(" Likely cause:")[0]
     if cause == "flow_meter":  # no more was burnt, so it has cost nothing
         opening, figures = re.sub(r" UTC: .*", " UTC.", opening), figures | dict.fromkeys(_COSTS)
-        advice = "Until it is mended, the fuel and CO2 figures are out by as much."
-    message = f"{opening} The sounding of {spoken(time_s)} shows that it is {what}: {evidence}. {advice}"
+        advice = translatable("Until it is mended, the fuel and CO2 figures are out by as much.")
+    shown = translatable(f"The sounding of {spoken(time_s)} shows that it is {what}")
+    message = f"{opening} {shown}: {evidence}. {advice}"
     return alert | {"causes": [cause], "message": message, "figures": figures}

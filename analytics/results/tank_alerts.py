@@ -7,10 +7,12 @@ from analytics.fuel.reconcile import LASTING, Finding
 from analytics.fuel.tanks import Balance
 from analytics.history.times import compact, spoken
 from analytics.monitor.alerts import Alert
+from analytics.monitor.wording import likely_cause
 from analytics.ship.entries import Entry
 from analytics.ship.particulars import CONSUMERS
 from daq.clock import DAY_S
 from daq.log.format import iso
+from daq.words import translatable
 
 LINK = "tanks"
 _LAPSE_S = 14 * DAY_S  # a single gap needs no more attention after this
@@ -26,32 +28,39 @@ _CAUSES = {  # by pattern, and by whether fuel is missing
     ("meter", True): "flow_meter",
     ("meter", False): "flow_meter",
 }
-_WORDS = {
-    "short_delivery": ("a short delivery", "Sound again, compare the density with a sample, and protest in writing."),
-    "loss": (
-        "a loss: a leak, an overflow, or fuel that passes no meter",
-        "Check the overflow, drain and sludge tanks, the purifiers and the meters' bypasses.",
-    ),
-    "flow_meter": ("the flow meter", "Check its bypass, its zero and the density that it is set to."),
-    "wrong_entry": ("an entry that is missing or wrong", "Check the times and tonnes of deliveries and soundings."),
-}
+_WORDS = translatable(
+    {
+        "short_delivery": (
+            "a short delivery",
+            "Sound again, compare the density with a sample, and protest in writing.",
+        ),
+        "loss": (
+            "a loss: a leak, an overflow, or fuel that passes no meter",
+            "Check the overflow, drain and sludge tanks, the purifiers and the meters' bypasses.",
+        ),
+        "flow_meter": ("the flow meter", "Check its bypass, its zero and the density that it is set to."),
+        "wrong_entry": ("an entry that is missing or wrong", "Check the times and tonnes of deliveries and soundings."),
+    }
+)
 
 
 def _opening(finding: Finding, balance: Balance) -> str:
-    amount = f"{abs(finding.tonnes):,.1f} ± {2 * finding.sd_t:,.1f} t {'less' if finding.tonnes < 0 else 'more'}"
+    tonnes = f"{abs(finding.tonnes):,.1f} ± {2 * finding.sd_t:,.1f}"
+    amount = translatable(f"{tonnes} t {'less' if finding.tonnes < 0 else 'more'} {balance.fuel}")
     if finding.pattern == "delivery":
         notes = " and ".join(map(str, balance.notes))
-        return (
-            f"The tanks took {amount} {balance.fuel} than the {balance.delivered_t:,.1f} t delivered by entry {notes}, "
+        return translatable(
+            f"The tanks took {amount} than the {balance.delivered_t:,.1f} t delivered by entry {notes}, "
             f"which is {100 * abs(finding.share):.1f} %."
         )
-    until = f"between {spoken(finding.since_s)} and {spoken(finding.onset_s)}"
-    opening = f"The tanks hold {amount} {balance.fuel} than deliveries and meters account for"
+    opening = translatable(f"The tanks hold {amount} than deliveries and meters account for")
     if finding.pattern == "once":
-        return f"{opening}. The gap arose {until}."
+        return translatable(
+            f"{opening}. The gap arose between {spoken(finding.since_s)} and {spoken(finding.onset_s)}."
+        )
     if finding.pattern == "steady":
-        return f"{opening}, since {spoken(finding.since_s)}. That is {abs(finding.t_day):.1f} t a day."
-    return (
+        return translatable(f"{opening}, since {spoken(finding.since_s)}. That is {abs(finding.t_day):.1f} t a day.")
+    return translatable(
         f"{opening}, since {spoken(finding.since_s)}. It is as if the meter of the {CONSUMERS[finding.consumer]} "
         f"read {abs(_meter_error_pct(finding)):.1f} % {'high' if finding.tonnes > 0 else 'low'}."
     )
@@ -71,8 +80,8 @@ def _alert(finding: Finding, balance: Balance) -> Alert:
     doubt = ""
     if balance.unmetered and finding.pattern != "delivery" and missing:
         names = " or the ".join(name for consumer, name in CONSUMERS.items() if consumer in balance.unmetered)
-        kind, doubt = "notice", f"No meter counts the fuel of the {names}, which may have taken it."
-    cause = f"Likely cause: {', or else '.join(_WORDS[cause][0] for cause in causes)}."
+        kind, doubt = "notice", translatable(f"No meter counts the fuel of the {names}, which may have taken it.")
+    cause = likely_cause([_WORDS[cause][0] for cause in causes])
     message = " ".join(filter(None, (_opening(finding, balance), cause, doubt, _WORDS[causes[0]][1])))
     pct = {"meter": _meter_error_pct(finding), "delivery": 100 * finding.share}.get(finding.pattern)
     figures = {"deviation_pct": pct and round(pct, 1), "consumer": finding.consumer, "missing": missing}
@@ -83,7 +92,7 @@ def _alert(finding: Finding, balance: Balance) -> Alert:
 
 
 def _changeover(balance: Balance, booked_as: str) -> Alert:
-    message = (
+    message = translatable(
         f"{-balance.moved_t:,.1f} t of {balance.fuel} have gone since {spoken(balance.from_s)}, and the tanks of "
         f"{booked_as} leave room for as much. Likely cause: a change of fuel that has not been entered, or else a "
         "loss. If the fuel was changed, enter it in the Logbook: the CO2 figures depend on it."

@@ -14,6 +14,7 @@ from analytics.ship.particulars import CONSUMERS, Fuel
 from daq.errors import InputError, suggest
 from daq.journal import append_journal, read_journal
 from daq.log.format import iso, parse_iso
+from daq.words import translatable
 
 VERSION = 1
 MAX_NOTE_CHARACTERS = 2000
@@ -41,11 +42,13 @@ OF_TANKS = ("bunker", "sounding", "debunker")
 OF_A_FUEL = ("fuel", *OF_TANKS, "deduct")
 AMOUNTS = {"cargo": ("tonnes", 700_000), "fins": ("hours", 2000), "exclude": ("hours", 8784)}
 AMOUNTS |= dict.fromkeys((*OF_TANKS, "deduct"), ("tonnes", 30_000))
-REASONS = {
-    "stop": ("bunkers", "stores", "crew", "repairs", "shelter", "distress", "transfer"),
-    "exclude": ("safety", "ice", "sts"),
-    "deduct": ("electrical", "boiler", "others"),
-}
+REASONS = translatable(
+    {
+        "stop": ("bunkers", "stores", "crew", "repairs", "shelter", "distress", "transfer"),
+        "exclude": ("safety", "ice", "sts"),
+        "deduct": ("electrical", "boiler", "others"),
+    }
+)
 
 
 class Detail(NamedTuple):
@@ -65,35 +68,39 @@ class Detail(NamedTuple):
         raise InputError(f"{name} ({self.meaning}) must be from {low:,.0f} to {high:,.0f}, not {value:g}.")
 
 
-DETAILS = {
-    "bdn": Detail("number of the delivery note", ("bunker", "debunker")),
-    "port": Detail("port", ("bunker", "debunker")),
-    "grade": Detail("ISO 8217 grade", ("bunker",)),
-    "density_kg_m3": Detail("density at 15 °C, kg/m³", OF_TANKS, (400, 1100)),
-    "volume_m3": Detail("volume, m³, if the mass is not known", OF_TANKS, (0, 60_000)),
-    "temp_c": Detail("temperature of that volume, °C", OF_TANKS, (-20, 150)),
-    "lcv_kj_kg": Detail("lower heating value, kJ/kg", ("bunker",), (10_000, 130_000)),
-    "sulphur_pct": Detail("sulphur, %", ("bunker",), (0, 5)),
-    "price_per_t": Detail("price of a tonne", ("bunker",), (0, 1e8)),
-    "co2_t_per_t": Detail("certified CO2 factor, t/t", ("bunker",), (0, 4)),
-    "wtt_g_mj": Detail("certified well-to-tank, g/MJ", ("bunker",), (-300, 300)),
-    "bio_pct": Detail("biofuel in a blend, % by mass", ("bunker",), (0, 100)),
-    "bio_wtw_g_mj": Detail("the biofuel's certified well-to-wake, g/MJ", ("bunker",), (-300, 200)),
-    "bio_lcv_kj_kg": Detail("the biofuel's heating value, kJ/kg", ("bunker",), (10_000, 60_000)),
-    "reason": Detail("reason", tuple(REASONS)),
-    "teu": Detail("containers on board, TEU", ("cargo",), (0, 40_000)),
-    "passengers": Detail("passengers on board", ("cargo",), (0, 15_000)),
-}
+DETAILS = translatable(
+    {
+        "bdn": Detail("number of the delivery note", ("bunker", "debunker")),
+        "port": Detail("port", ("bunker", "debunker")),
+        "grade": Detail("ISO 8217 grade", ("bunker",)),
+        "density_kg_m3": Detail("density at 15 °C, kg/m³", OF_TANKS, (400, 1100)),
+        "volume_m3": Detail("volume, m³, if the mass is not known", OF_TANKS, (0, 60_000)),
+        "temp_c": Detail("temperature of that volume, °C", OF_TANKS, (-20, 150)),
+        "lcv_kj_kg": Detail("lower heating value, kJ/kg", ("bunker",), (10_000, 130_000)),
+        "sulphur_pct": Detail("sulphur, %", ("bunker",), (0, 5)),
+        "price_per_t": Detail("price of a tonne", ("bunker",), (0, 1e8)),
+        "co2_t_per_t": Detail("certified CO2 factor, t/t", ("bunker",), (0, 4)),
+        "wtt_g_mj": Detail("certified well-to-tank, g/MJ", ("bunker",), (-300, 300)),
+        "bio_pct": Detail("biofuel in a blend, % by mass", ("bunker",), (0, 100)),
+        "bio_wtw_g_mj": Detail("the biofuel's certified well-to-wake, g/MJ", ("bunker",), (-300, 200)),
+        "bio_lcv_kj_kg": Detail("the biofuel's heating value, kJ/kg", ("bunker",), (10_000, 60_000)),
+        "reason": Detail("reason", tuple(REASONS)),
+        "teu": Detail("containers on board, TEU", ("cargo",), (0, 40_000)),
+        "passengers": Detail("passengers on board", ("cargo",), (0, 15_000)),
+    }
+)
 _MAX_DETAIL_CHARACTERS = 80
 # A sea entry's fields: what each means, and its highest value. Directions are where it comes from, from true north.
-SEA_FIELDS = {
-    "wave_height_m": ("height of the wind sea, m", 25),
-    "wave_dir_deg": ("where the wind sea comes from, degrees true", 360),
-    "swell_height_m": ("height of the swell, m", 25),
-    "swell_dir_deg": ("where the swell comes from, degrees true", 360),
-    "beaufort": ("wind force", 12),
-    "wind_dir_deg": ("where the wind comes from, degrees true", 360),
-}
+SEA_FIELDS = translatable(
+    {
+        "wave_height_m": ("height of the wind sea, m", 25),
+        "wave_dir_deg": ("where the wind sea comes from, degrees true", 360),
+        "swell_height_m": ("height of the swell, m", 25),
+        "swell_dir_deg": ("where the swell comes from, degrees true", 360),
+        "beaufort": ("wind force", 12),
+        "wind_dir_deg": ("where the wind comes from, degrees true", 360),
+    }
+)
 SEA_HOURS, _MOST_SEA_HOURS = 12.0, 48  # how long a sea entry stands, unless its amount gives other hours
 _SIZE_OF = {"wave_dir_deg": "wave_height_m", "swell_dir_deg": "swell_height_m", "wind_dir_deg": "beaufort"}
 

@@ -13,15 +13,18 @@ from analytics.ship.generators import Generators
 from analytics.ship.types import BY_GROSS_TONNAGE, LINES
 from daq.errors import suggest
 from daq.toml import Section, Upper
+from daq.words import translatable
 
 Consumer = Literal["me", "ae", "boiler", "incinerator", "inert_gas"]
-CONSUMERS = {
-    "me": "main engine",
-    "ae": "auxiliary engines",
-    "boiler": "boiler",
-    "incinerator": "incinerator",
-    "inert_gas": "inert gas generator",
-}
+CONSUMERS = translatable(
+    {
+        "me": "main engine",
+        "ae": "auxiliary engines",
+        "boiler": "boiler",
+        "incinerator": "incinerator",
+        "inert_gas": "inert gas generator",
+    }
+)
 FuelName = Annotated[str, Upper, Field(pattern=r"^[A-Z0-9]{1,16}$")]
 Locode = Annotated[str, Upper, Field(pattern=r"^[A-Z]{2}[A-Z0-9]{3}$")]
 

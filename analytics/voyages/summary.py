@@ -14,9 +14,12 @@ from analytics.ship.particulars import Particulars
 from analytics.voyages.phases import Cycle, Track
 from analytics.voyages.ports import Place, place_named, place_of
 from daq.log.format import iso
+from daq.words import translatable
 
 Voyage = dict[str, Any]
-PARTS = {"port": "Port stay", "departure": "Departure manoeuvre", "sailing": "Sailing", "arrival": "Arrival manoeuvre"}
+PARTS = translatable(
+    {"port": "Port stay", "departure": "Departure manoeuvre", "sailing": "Sailing", "arrival": "Arrival manoeuvre"}
+)
 _COARSE_S = 6 * 3600
 _SETTLED_ROWS = 3  # at rest, next to the voyage
 

@@ -1,6 +1,9 @@
 """What the figures are called in reports and on the pages."""
 
+from collections.abc import Callable
 from typing import Any
+
+from daq.words import translatable
 
 LABELS = {
     "hours": "Time, h",
@@ -19,16 +22,16 @@ LABELS = {
     "fuel_basis": "Main engine's fuel is from",
     "co2_t": "CO2, t",
     "me_fuel_t_day": "Main engine, t/day",
-    "me_fuel_kg_nm": "Main engine, kg/nm",
+    "me_fuel_kg_nm": translatable("Main engine, kg/nm"),
     "nm_per_t": "Miles a tonne",
     "shaft_power_kw": "Shaft power, kW",
     "shaft_rpm": "Shaft speed, rpm",
-    "load_pct": "Engine load, % MCR",
+    "load_pct": translatable("Engine load, % MCR"),
     "sfoc_g_kwh": "Specific consumption, g/kWh",
-    "sfoc_iso_g_kwh": "ISO-corrected, g/kWh",
+    "sfoc_iso_g_kwh": translatable("ISO-corrected, g/kWh"),
     "meter_over_curve_pct": "Flow meter over shop test, %",
-    "slip_pct": "Slip, %",
-    "power_kw_per_rpm3": "Power over rpm cubed, kW/rpm³",
+    "slip_pct": translatable("Slip, %"),
+    "power_kw_per_rpm3": translatable("Power over rpm cubed, kW/rpm³"),
     "true_wind_speed_ms": "True wind, m/s",
     "beaufort": "Wind force",
     "head_wind_ms": "Head wind, m/s",
@@ -63,6 +66,10 @@ def by_fuel(figures: dict[str, Any], whole: str = "fuel_t") -> dict[str, float]:
     return {key.partition(".")[2].upper(): tonnes for key, tonnes in figures.items() if key.startswith(f"{whole}.")}
 
 
-def route(voyage: dict[str, Any]) -> str:
-    start = voyage["from_port"] or "an unknown place"
-    return f"{start} to {voyage['to_port'] or 'an unknown place'}" if voyage["arrival_utc"] else f"From {start}"
+def route(voyage: dict[str, Any], translate: Callable[[str], str] = str) -> str:
+    """Translated before the ports go in, whose names are the user's."""
+    start, end = (voyage[key] or translate(translatable("an unknown place")) for key in ("from_port", "to_port"))
+    return translate(translatable("%(start)s to %(end)s" if voyage["arrival_utc"] else "From %(start)s")) % {
+        "start": start,
+        "end": end,
+    }

@@ -28,6 +28,7 @@ from analytics.voyages.summary import PARTS
 from daq.channels import lookup
 from daq.clock import DAY_S
 from daq.log.format import iso, ordered, parse_iso
+from daq.words import translatable
 from wakelog.documents.labels import by_fuel
 from wakelog.documents.outlook import outlook_figures, outlook_table
 from wakelog.page import charts
@@ -35,14 +36,24 @@ from wakelog.page.api import Api
 from wakelog.page.downloads import TABLES
 from wakelog.page.guards import Changes
 from wakelog.page.headline import alert_title
-from wakelog.page.server import render
+from wakelog.page.languages import languages
+from wakelog.page.server import language_of, render
 from wakelog.page.studies import Studies
 from wakelog.typed import FIELDS, describe, entries_from, moment_s
 from wakelog.watch import Watch
 
-_VIEWS = {"/": "Now"} | {
-    f"/{name.lower()}": name for name in ("Voyages", "Fuel", "Alerts", "Performance", "Instruments", "Logbook")
-}
+_VIEWS = translatable(
+    {
+        "/": "Now",
+        "/voyages": "Voyages",
+        "/fuel": "Fuel",
+        "/alerts": "Alerts",
+        "/performance": "Performance",
+        "/instruments": "Instruments",
+        "/logbook": "Logbook",
+        "/help": "Help",
+    }
+)
 _ON_A_PAGE, _LATELY_DAYS = 30, 30
 
 
@@ -62,7 +73,8 @@ class Crew:
     def __init__(self, watch: Watch) -> None:
         self._watch, self.api = watch, Api(watch)
         self._changes = Changes(watch.profile.page)
-        self.frame = {"site": watch.profile.ship.name, "views": _VIEWS | {"/help": "Help"}}
+        self._languages = languages(watch.data)
+        self.frame = {"site": watch.profile.ship.name, "views": _VIEWS, "languages": self._languages}
 
     def routes(self) -> list[BaseRoute]:
         return [
@@ -85,7 +97,7 @@ class Crew:
     def show(self, request: Request, template: str, **values: Any) -> Response:
         shared = {"s": self.api.status(), "access": self._changes.access(request), "path": request.url.path}
         helpers = {"alert_title": alert_title, "alarms": ALARMS, "profile": self._watch.profile}
-        return render(template, **self.frame, **shared, **helpers, **values)
+        return render(template, 200, language_of(request, self._languages), **self.frame, **shared, **helpers, **values)
 
     async def now(self, request: Request) -> Response:
         return self.show(request, "now.html")

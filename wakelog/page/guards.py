@@ -14,6 +14,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from daq.words import translatable
 from wakelog.network import Page
 from wakelog.passphrase import matches
 
@@ -110,8 +111,8 @@ class Changes:
         while attempts and now_s - attempts[0][0] > _ATTEMPTS_WITHIN_S:
             attempts.popleft()
         if len(attempts) >= _ATTEMPTS_IN_ALL or sum(who == client for _, who in attempts) >= _ATTEMPTS:
-            raise HTTPException(429, "Too many wrong passphrases. Try again in five minutes.")
+            raise HTTPException(429, translatable("Too many wrong passphrases. Try again in five minutes."))
         attempts.append((now_s, client))  # before the check, so that guesses in parallel count too
         if not await run_in_threadpool(matches, words.strip(), self._hash or ""):
-            raise HTTPException(403, "That is not the passphrase. Nothing was saved.")
+            raise HTTPException(403, translatable("That is not the passphrase. Nothing was saved."))
         attempts.remove((now_s, client))

@@ -23,10 +23,12 @@ from starlette.types import ASGIApp
 from daq.errors import InputError
 from daq.files import read_bytes
 from daq.geo import position_text
+from daq.words import translatable
 from wakelog.documents.document import shown
 from wakelog.documents.labels import FILINGS, LABELS, route
 from wakelog.network import Page
 from wakelog.page.guards import Guard
+from wakelog.page.languages import ENGLISH, SHOWN_IN, Language, capitalised
 
 _HERE = Path(__file__).parent
 
@@ -34,13 +36,15 @@ _HERE = Path(__file__).parent
 def _number(value: Any, decimals: int = 1, sign: str = "") -> str:
     if not isinstance(value, int | float) or isnan(value):
         return "–"
-    return f"{round(value, decimals) + 0:{sign},.{decimals}f}".replace("-", "−")
+    return SHOWN_IN.get().digits(f"{round(value, decimals) + 0:{sign},.{decimals}f}".replace("-", "−"))
 
 
 def age_text(seconds: float | None) -> str:
     if seconds is None:
-        return "never"
-    for size_s, unit in ((86400, "days"), (3600, "h"), (60, "min")):
+        return translatable("never")
+    if seconds >= 2 * 86400:
+        return translatable(f"{seconds / 86400:.0f} days")
+    for size_s, unit in ((3600, "h"), (60, "min")):
         if seconds >= 2 * size_s:
             return f"{seconds / size_s:.0f} {unit}"
     return f"{max(0, seconds):.0f} s"
@@ -54,17 +58,27 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.filters |= {
-    "shown": lambda value: shown(None if isinstance(value, jinja2.Undefined) else value),
+    "shown": lambda value: SHOWN_IN.get().digits(shown(None if isinstance(value, jinja2.Undefined) else value)),
     "n": _number,
     "age": age_text,
     "route": route,
-    "sentence": lambda text: text[:1].upper() + text[1:],
+    "sentence": capitalised,
 }
 TEMPLATES.globals |= {"labels": LABELS, "filings": FILINGS, "position_text": position_text}
+TEMPLATES.globals["_"] = lambda text, /, **values: SHOWN_IN.get().translate(text or "", **values)
 
 
-def render(template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
-    return HTMLResponse(TEMPLATES.get_template(template).render(values), status_code)
+def language_of(request: Request, languages: dict[str, Language]) -> Language:
+    """Each browser keeps its own, as a crew seldom has one tongue."""
+    return languages.get(request.cookies.get("language", ""), ENGLISH)
+
+
+def render(template: str, status_code: int = 200, language: Language = ENGLISH, /, **values: Any) -> HTMLResponse:
+    before = SHOWN_IN.set(language)
+    try:
+        return HTMLResponse(TEMPLATES.get_template(template).render(values, language=language), status_code)
+    finally:
+        SHOWN_IN.reset(before)
 
 
 def make_app(
@@ -88,7 +102,8 @@ def make_app(
             status, message = 507, f"the disk refuses: {error.strerror}. Nothing was saved."
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": message}, status)
-        return render("refused.html", status, message=message, **frame)
+        language = language_of(request, frame.get("languages", {}))
+        return render("refused.html", status, language, message=message, **frame)
 
     handlers: dict[Any, Any] = dict.fromkeys((HTTPException, InputError, OSError), refused)
     routes = [*routes, Route("/static/{name}", static)]

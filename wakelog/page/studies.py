@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from daq.files import read_json, replace_file
 from daq.log.format import iso
+from daq.words import translatable
 from wakelog import studies
 from wakelog.jobs import Jobs
 from wakelog.study_options import Question
@@ -18,23 +19,27 @@ from wakelog.study_options import Question
 STUDIES: dict[str, tuple[Question, ...]] = {
     name: getattr(import_module(f"wakelog.studies.{name}"), "FORM", ()) for name in studies.NAMES
 }
-_DECISIONS = {
-    "cleaning": "When to clean the hull",
-    "trim": "The best trim",
-    "speed": "Speed and consumption",
-    "waiting": "Hurrying to wait",
-    "passage": "Plan a passage",
-    "warranty": "A voyage against its warranty",
-}
-_TITLES = _DECISIONS | {
-    "backtest": "How far to trust the alarms",
-    "engine": "The main engine",
-    "generators": "The generators",
-    "hull": "Hull and propeller",
-    "model": "The fuel model",
-    "sensors": "Anemometer and speed log",
-    "weather": "What the weather cost",
-}
+_DECISIONS = translatable(
+    {
+        "cleaning": "When to clean the hull",
+        "trim": "The best trim",
+        "speed": "Speed and consumption",
+        "waiting": "Hurrying to wait",
+        "passage": "Plan a passage",
+        "warranty": "A voyage against its warranty",
+    }
+)
+_TITLES = _DECISIONS | translatable(
+    {
+        "backtest": "How far to trust the alarms",
+        "engine": "The main engine",
+        "generators": "The generators",
+        "hull": "Hull and propeller",
+        "model": "The fuel model",
+        "sensors": "Anemometer and speed log",
+        "weather": "What the weather cost",
+    }
+)
 _PLAIN = re.compile(r"[\w .:+-]{1,40}", re.A)
 
 

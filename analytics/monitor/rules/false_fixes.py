@@ -10,6 +10,7 @@ from analytics.history.times import compact, spoken
 from analytics.monitor.alerts import Alert
 from analytics.monitor.rules import Rule
 from analytics.ship.particulars import Particulars
+from daq.words import translatable
 
 _OVER_S = 6 * 3600  # spoofing comes and goes along a coast, and is one spell until the fixes have been true so long
 
@@ -34,7 +35,7 @@ class FalseFixes(Rule):
 
 
 def _notice(now_s: int, since_s: int) -> Alert:
-    message = (
+    message = translatable(
         f"The GPS gave positions from {spoken(since_s)} at which the ship cannot have been: it may be spoofed. "
         "They are left out, and the miles are the speed log's where there is one. Tell the bridge."
     )

@@ -17,7 +17,7 @@ const upright = (time, text) => ({
 
 // One closed shape for each unbroken stretch, or the band would bridge the hours with no verdict.
 function band(x, lower, upper) {
-  const shape = { name: "95 % limits", x: [], y: [], mode: "none", fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" };
+  const shape = { name: _("95 % limits"), x: [], y: [], mode: "none", fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" };
   for (let start = 0; start < x.length; start++) {
     let end = start;
     while (end < x.length && lower[end] !== null) end++;
@@ -43,42 +43,42 @@ const dayAxis = (days) => ({ title: null, ...(new Set(days).size < 5 && { tickfo
 const CHARTS = {
   band(data, since) {
     if (!any(data.actual)) return null;
-    const [factor, unit] = data.unit === "kg/h" ? [0.024, "t/day"] : [1, data.unit];
+    const [factor, unit] = data.unit === "kg/h" ? [0.024, _("t/day")] : [1, data.unit];
     const x = data.time_utc.map(utc);
     const [actual, expected, lower, upper] = ["actual", "expected", "lower", "upper"].map((key) => scaled(data[key], factor));
-    const limits = any(expected) ? [band(x, lower, upper), line("expected", x, expected, "muted", { width: 1.5, dash: "dash" })] : [];
-    const measured = { ...line("actual", x, actual, "accent"), mode: actual.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
-    return [[...limits, measured], { yaxis: { title: { text: unit } }, shapes: since ? [upright(since, "began ")] : [] }];
+    const limits = any(expected) ? [band(x, lower, upper), line(_("expected"), x, expected, "muted", { width: 1.5, dash: "dash" })] : [];
+    const measured = { ...line(_("actual"), x, actual, "accent"), mode: actual.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
+    return [[...limits, measured], { yaxis: { title: { text: unit } }, shapes: since ? [upright(since, `${_("began")} `)] : [] }];
   },
   deviation(data, since) {
     if (!any(data.actual_pct)) return CHARTS.band(data, since);
     const x = data.time_utc.map(utc);
-    const measured = { ...line("actual", x, data.actual_pct, "accent"), mode: data.actual_pct.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
-    const yaxis = { title: { text: "against the level before" }, ticksuffix: " %", hoverformat: "+.1f", zerolinecolor: colour("muted"), zerolinewidth: 2 };
-    return [[band(x, data.lower_pct, data.upper_pct), measured], { yaxis, shapes: [upright(since, "began ")] }];
+    const measured = { ...line(_("actual"), x, data.actual_pct, "accent"), mode: data.actual_pct.filter((v) => v !== null).length < 20 ? "lines+markers" : "lines" };
+    const yaxis = { title: { text: _("change") }, ticksuffix: " %", hoverformat: "+.1f", zerolinecolor: colour("muted"), zerolinewidth: 2 };
+    return [[band(x, data.lower_pct, data.upper_pct), measured], { yaxis, shapes: [upright(since, `${_("began")} `)] }];
   },
   speed(data) {
     if (!any(data.sog_kn) && !any(data.stw_kn)) return null;
     const x = data.time_utc.map(utc);
     const traces = [
-      line("ground", x, data.sog_kn, "accent"),
-      line("water", x, data.stw_kn, "muted", { width: 1.5, dash: "dash" }),
-      line("wind", x, scaled(data.true_wind_speed_ms, KNOTS_PER_MS), "second", { width: 1.5, dash: "dot" }),
+      line(_("ground"), x, data.sog_kn, "accent"),
+      line(_("water"), x, data.stw_kn, "muted", { width: 1.5, dash: "dash" }),
+      line(_("wind"), x, scaled(data.true_wind_speed_ms, KNOTS_PER_MS), "second", { width: 1.5, dash: "dot" }),
     ];
     return [traces.filter((trace) => any(trace.y)), {}];
   },
   track(data) {
     if (!any(data.lat_deg)) return null;
     const [lat, lon] = [data.lat_deg, data.lon_deg].map((values) => values.filter((value) => value !== null));
-    const ends = { x: [lon[0], lon.at(-1)], y: [lat[0], lat.at(-1)], text: ["start", "end"], mode: "markers+text", textposition: "top center", marker: { size: 10, color: colour("second") } };
+    const ends = { x: [lon[0], lon.at(-1)], y: [lat[0], lat.at(-1)], text: [_("start"), _("end")], mode: "markers+text", textposition: "top center", marker: { size: 10, color: colour("second") } };
     const yaxis = { scaleanchor: "x", scaleratio: 1 / Math.cos((lat[0] * Math.PI) / 180), ticksuffix: "°N" };
     return [[line("track", lon, lat, "accent"), ends], { showlegend: false, hovermode: false, xaxis: { ticksuffix: "°E", title: null }, yaxis }];
   },
   trend(data, key) {
     if (!any(data[key])) return null;
-    const days = { name: "day", x: data.date, y: data[key], mode: "markers", marker: { size: 5, color: colour("muted"), opacity: 0.55 } };
+    const days = { name: _("day"), x: data.date, y: data[key], mode: "markers", marker: { size: 5, color: colour("muted"), opacity: 0.55 } };
     const shapes = data.events.map((event) => upright(event.time_utc, `${event.kind} `));
-    return [[days, line("15-day median", data.date, movingMedian(data[key], 7), "accent")], { shapes, xaxis: dayAxis(data.date) }];
+    return [[days, line(_("15-day median"), data.date, movingMedian(data[key], 7), "accent")], { shapes, xaxis: dayAxis(data.date) }];
   },
   ships(data, key) {
     const dashes = ["solid", "dash", "dot"];
@@ -95,7 +95,7 @@ function draw(element, data) {
   if (!chart) {
     Plotly.purge(element);
     element.classList.remove("js-plotly-plot");
-    element.textContent = "Not enough data yet. This chart fills in as rows are logged.";
+    element.textContent = _("Not enough data yet. This chart fills in as rows are logged.");
     return;
   }
   if (!element.classList.contains("js-plotly-plot")) element.textContent = "";

@@ -1,11 +1,13 @@
 // The palette, and the refreshing of every element marked data-live. The server renders and escapes them.
 "use strict";
 
+const WORDS = JSON.parse(document.documentElement.dataset.words);
+const _ = (text) => WORDS[text] ?? text;
+
 function setPalette(night) {
   document.documentElement.dataset.palette = night ? "night" : "day";
   const button = document.getElementById("palette");
-  if (button) button.setAttribute("aria-pressed", String(night));
-  if (button) button.textContent = night ? "Day" : "Night";
+  if (button) button.textContent = night ? _("Day") : _("Night");
 }
 
 // Before the first paint: a flash of white would blind a dark bridge.
@@ -40,7 +42,7 @@ async function refresh(intervalMs) {
 function update(node, next) {
   if (node.isEqualNode(next)) return;
   if (node.nodeType !== Node.ELEMENT_NODE || node.nodeName !== next.nodeName) return node.replaceWith(next.cloneNode(true));
-  for (const { name } of [...node.attributes]) if (!next.hasAttribute(name)) node.removeAttribute(name);
+  for (const { name } of [...node.attributes]) if (!next.hasAttribute(name) && name !== "open") node.removeAttribute(name);
   for (const { name, value } of next.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   while (node.childNodes.length > next.childNodes.length) node.lastChild.remove();
   next.childNodes.forEach((child, at) => {
@@ -57,6 +59,12 @@ addEventListener("DOMContentLoaded", () => {
     setPalette(!isNight());
     dispatchEvent(new Event("palette"));
   });
+  document.getElementById("language")?.addEventListener("change", (event) => {
+    document.cookie = `language=${encodeURIComponent(event.target.value)}; path=/; max-age=34560000; samesite=strict`;
+    location.reload();
+  });
+  // A browser cannot point at a field that is folded away.
+  addEventListener("invalid", (event) => event.target.closest("details")?.setAttribute("open", ""), true);
   document.querySelector("[data-back]")?.addEventListener("click", () => history.back());
   const intervalMs = Number(document.body.dataset.refreshMs);
   setTimeout(refresh, intervalMs, intervalMs);
