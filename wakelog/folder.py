@@ -77,10 +77,13 @@ class Folder:
         self.recover_imports()
         if needs_log:
             self.check_log()
-        with self.progress() as show:
-            analyse(self.data, profile, lambda share: show("Analysing", share))
-        with closing(Store(self.data)) as store:
-            yield store
+        while True:
+            with self.progress() as show:
+                analyse(self.data, profile, lambda share: show("Analysing", share))
+            with closing(Store(self.data)) as store:
+                if store.hold_still():
+                    yield store
+                    return
 
     def rows(self, from_s: float = -inf, to_s: float = inf) -> "pd.DataFrame":
         """Those that start within the period, with ``phase`` and ``activity``."""

@@ -107,7 +107,8 @@ def likely_cause(causes: list[str]) -> str:
 def deviation_alert(finding: Finding, diagnosis: Diagnosis, hours: np.ndarray, ship: Particulars) -> Alert:
     """``hours`` are all that are kept, up to now."""
     link, pattern, (kind, causes, doubt) = finding.link, finding.pattern, diagnosis
-    now_s, since_s, pct = int(hours["time_s"][-1]), round(finding.onset_s), 100 * float(np.expm1(finding.size))
+    now_s, since_s = int(hours["time_s"][-1]), round(finding.onset_s)
+    pct = round(100 * float(np.expm1(finding.size)), 1)  # as it is stored, so that title and message round alike
     unusual = _unusual(finding.recent, hours[hours["time_s"] < finding.recent["time_s"][0]])
     if pattern == "weather" and not any("wind" in condition for condition in unusual):
         unusual.append(_condition("wind_ms", float(median(finding.recent["rough_ms"])), True))
@@ -130,7 +131,7 @@ def deviation_alert(finding: Finding, diagnosis: Diagnosis, hours: np.ndarray, s
         CAUSES[causes[0]][1],
     )
     id_, message = f"{compact(now_s)}-{link}-{pattern}", " ".join(filter(None, sentences))
-    figures = {"deviation_pct": round(pct, 1), "unusual": unusual} | costs
+    figures = {"deviation_pct": pct, "unusual": unusual} | costs
     return Alert(id_, now_s, since_s, kind or "notice", link, pattern, causes, message, figures)
 
 

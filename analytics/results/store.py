@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zlib
 from contextlib import closing
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,11 @@ class Store:
             old.unlink()
         with closing(sqlite3.connect(path)) as db:
             db.executescript(f"PRAGMA journal_mode = WAL; BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
+
+    def hold_still(self) -> bool:
+        """From now on it reads as it stands, whatever another process writes. False amid that one's recompute."""
+        self.db.execute("BEGIN")
+        return bool(self.get("resume_s", inf) == inf)
 
     def rows(self, query: str, *arguments: Any) -> list[Any]:
         return self.db.execute(query, arguments).fetchall()

@@ -47,7 +47,8 @@ def test_the_demo_in_a_browser(tmp_path, start, browser):
     expect(fuel).not_to_have_text(fuel.inner_text())
     expect(page.locator("#headline h2")).to_have_text(re.compile(r"Fuel is ([5-9]|1[01]) % high"))
     page.get_by_role("link", name="See why").click()
-    expect(page.locator(".chart .scatterlayer .trace")).to_have_count(3)
+    expect(page.locator(".chart .legendtext")).to_have_text(["95 % limits", "actual"])
+    expect(page.locator(".chart .ytick").first).to_contain_text("%")
     page.get_by_label("What was found").fill(NOTE)
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.locator("#note")).to_have_text(NOTE)
@@ -140,6 +141,6 @@ def test_rows_that_a_wrong_clock_dated_ahead_are_named_and_hide_nothing(tmp_path
 
 def test_the_banner_keeps_a_components_number():
     alarm = {"id": "a", "kind": "consumption_high", "cause": "cooler", "pattern": "component", "deviation_pct": None}
-    alarm |= {"message": "Air cooler No. 2 is warm. Clean it.", "acknowledged_utc": None}
+    alarm |= {"link": "engine", "message": "Air cooler No. 2 is warm. Clean it.", "acknowledged_utc": None}
     state = {"logger": {"running": True, "disk_problem": None}, "analysis": {"problem": None}, "alerts": [alarm]}
     assert headline(state, True)["detail"] == "Air cooler No. 2 is warm."

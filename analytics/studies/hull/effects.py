@@ -181,5 +181,6 @@ def fouling(record: Record, condition: Condition, by_gps: Condition | None) -> d
         # The cost of a cycle is least when the fuel lost since the last cleaning has reached the price of one.
         cycle_days = np.sqrt(2 * outlay * (now_day - since_day) / (money["value"] * recent.sailing_share))
         if cycle_days < _FURTHEST_DAYS:
-            figures["best_cleaning_date"] = iso((since_day + cycle_days) * DAY_S)[:10]
+            delay_days = round(since_day + cycle_days - now_day)  # whole days from now, as the cleaning advice counts
+            figures["best_cleaning_date"] = iso((now_day + delay_days) * DAY_S)[:10]
     return figures

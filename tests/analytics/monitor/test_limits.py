@@ -184,3 +184,19 @@ def test_older_history_entries_and_damage_recompute_and_orphan_nothing(history, 
     analyse(tmp_path, ship)
     (again,) = (alert for alert in journal.alerts(tmp_path, Store(tmp_path)) if alert["kind"] != "notice")
     assert (again["id"], again["note"], again["outcome"]) == (alarm["id"], "seen", "accepted as the new normal")
+
+
+def test_a_report_reads_whole_results_while_watch_recomputes(history, tmp_path):
+    shutil.copytree(history, tmp_path, dirs_exist_ok=True)
+    ship, seen = profile_of("ferry"), []
+    analyse(tmp_path, ship)
+    with closing(Store(tmp_path)) as report:
+        assert report.hold_still()
+        whole = queries.voyages(report)
+
+        def look(share):
+            with closing(Store(tmp_path)) as late:
+                seen.append((queries.voyages(report) == whole, late.hold_still() == (share == 1)))
+
+        analyse(tmp_path, ship.model_copy(update={"fuel": ship.fuel.model_copy(update={"price_per_t": 1.0})}), look)
+    assert len(seen) > 1 and set(seen) == {(True, True)}

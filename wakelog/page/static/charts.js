@@ -108,7 +108,7 @@ function draw(element, data) {
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     margin: { l: 10, r: 10, t: 10, b: 10 },
     ...own,
-    xaxis: { ...axis, title: { text: "UTC", standoff: 0 }, ...own.xaxis },
+    xaxis: { ...axis, tickangle: 0, nticks: Math.floor(element.clientWidth / 90), title: { text: "UTC", standoff: 0 }, ...own.xaxis },
     yaxis: { ...axis, hoverformat: ".4~r", ...own.yaxis },
   };
   Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
