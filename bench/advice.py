@@ -25,7 +25,7 @@ from tests.hull_truth import half_width, inside, prepared, sailed, true_change_p
 from tests.support import profile_of
 
 NAMES = os.environ.get("WAKELOG_SHIPS", ",".join(HELD_OUT)).split(",")
-SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "901,905").split(",")))
+SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "911,915").split(",")))
 KNOWN_DAYS, DAYS = 200, 290
 PRICE = 520  # the simulated profiles'
 

@@ -164,6 +164,21 @@ def test_a_fouling_that_is_likely_but_not_proven_gets_a_date_with_no_end(monkeyp
     assert "not proven" in likely["answer"][0]
 
 
+def test_a_months_chance_is_no_reason_to_clean_but_a_years_proof_stands():
+    def reckoned_pct(as_of_utc, value, half_width):
+        pct = {"value": value, "lower": value - half_width, "upper": value + half_width}
+        found = {"since_utc": "2025-01-01", "as_of_utc": as_of_utc, "power_pct": pct}
+        share = cleaning.weighed_cost_per_day(found | {"cost_per_day": {"value": value / (100 + value)}})
+        return 100 * share / (1 - share)
+
+    # By drawing ships from the stated prior, and keeping those whose noisy month reads as this one's.
+    rng = np.random.default_rng(1)
+    true_pct = 8 * 30 / 365 * rng.lognormal(0, np.log(2.5), 2_000_000)
+    alike = abs(true_pct + rng.normal(0, 6, len(true_pct)) - 12) < 0.3
+    assert reckoned_pct("2025-01-31", 12, 1.96 * 6) == approx(true_pct[alike].mean(), rel=0.05)
+    assert reckoned_pct("2026-01-01", 30, 2) == approx(30, abs=0.2)
+
+
 def test_no_date_for_a_cleaning_without_the_wind_and_no_trim_that_does_nothing(world, logged):
     rows = logged[0]
     blind = cleaning_advice(prepared(rows.drop(columns=list(rows.filter(like="wind"))), (), "product-tanker"), None)

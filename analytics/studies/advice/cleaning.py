@@ -7,7 +7,7 @@ import numpy as np
 from analytics.fuel.figures import Figures
 from analytics.studies.advice.wording import NO_PRICE, spanning, times, told, told_money, worth
 from analytics.studies.hull.answer import drift_sentences, fouling_sentences, step_sentences
-from analytics.studies.hull.effects import unrecorded_step
+from analytics.studies.hull.effects import unrecorded_step, weighed_cost_per_day
 from analytics.studies.hull.record import has
 from analytics.studies.hull.study import Ship, fouling_of
 from daq.clock import DAY_S
@@ -17,6 +17,7 @@ from daq.log.format import iso, parse_iso
 _FURTHEST_DAYS = 1826  # no ship goes longer between two dockings
 _LIKELY = 1.28 / 1.96  # of the interval's half-width, for nine chances in ten that there is fouling
 _NEXT_TO_NOTHING = 1e-6  # for a day, where the interval holds no fouling at all
+_WORTH_TELLING = 0.1  # a share by which the weighed cost differs from the measured one
 _DELAYS_DAYS = (0, 30, 90, 180, 365)
 _OF_FOULING = ("verdict", "since_utc", "as_of_utc", "power_pct", "fuel_t_day", "cost_per_day", "sailing_share")
 
@@ -77,6 +78,11 @@ def cleaning_advice(ship: Ship, docking_s: float | None) -> Figures:
         assert outlay
         figures |= _choices(found, outlay, docking_s)
         answer = _answer(figures)
+        if abs((weighed := weighed_cost_per_day(found)) / found["cost_per_day"]["value"] - 1) > _WORTH_TELLING:
+            figures["notes"].append(
+                f"The measured cost is uncertain, so the date reckons with {weighed:,.0f} {fuel.currency} a day, "
+                "which is nearer to how fast hulls usually foul."
+            )
         if not record.events or parse_iso(found["since_utc"]) < record.events[0].from_s:
             figures["notes"].append(
                 f"Fouling from before {found['since_utc'][:10]} is not seen. If the hull was not clean then, a "
@@ -119,7 +125,8 @@ def _choices(found: Figures, outlay: float, docking_s: float | None) -> Figures:
         raise InputError(f"--docking must lie within five years after {iso(now_s)[:10]}, when the hull was last seen.")
     age_days, docking_days = (now_s - parse_iso(found["since_utc"])) / DAY_S, docking_s and (docking_s - now_s) / DAY_S
     costs = [max(share * found["cost_per_day"][key], _NEXT_TO_NOTHING) for key in ("value", "lower", "upper")]
-    cases = [Fouling(cost, age_days, outlay, docking_days) for cost in costs]
+    weighed = max(share * weighed_cost_per_day(found), _NEXT_TO_NOTHING)
+    cases = [Fouling(cost, age_days, outlay, docking_days) for cost in (weighed, *costs[1:])]
     delays = [case.best_delay_days() for case in cases]
     best, last_day = delays[0], int(np.ceil(docking_days or _FURTHEST_DAYS))
 

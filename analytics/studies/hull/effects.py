@@ -9,10 +9,12 @@ from analytics.stats.persistent import Interval
 from analytics.studies.hull.condition import LEAST_DAYS, LEAST_PERIOD_DAYS, Condition
 from analytics.studies.hull.record import YEAR_DAYS, Record, mean_of
 from daq.clock import DAY_S
-from daq.log.format import iso
+from daq.log.format import iso, parse_iso
 
 _RECENT_DAYS = 90
 _STEP_DAYS, _LEAST_STEP = 30, 0.08
+# The prior of fouling: its median, and a standard deviation as a factor. Wide, for 19 ships in 20 from 1.3 to 50 %.
+_USUAL_FOULING_PCT_YEAR, _USUAL_FOULING_FACTOR = 8.0, 2.5
 _HEAVY_FOULING_PCT = 10  # an interval that holds both this and nothing is no all-clear
 _FURTHEST_DAYS = 3650  # a later date is no forecast
 
@@ -145,6 +147,19 @@ def _since_clean(record: Record, condition: Condition) -> tuple[int, np.ndarray]
         growth = growth + condition.end(period) - condition.start(period)
 
 
+def weighed_cost_per_day(found: dict[str, Any]) -> float:
+    """What a date is reckoned from: the measured fouling, weighed against how fast hulls foul, by Bayes' rule.
+
+    A log of some weeks can show a tenth more power by chance, and a cleaning that is months early is dear.
+    """
+    pct, years = found["power_pct"], (parse_iso(found["as_of_utc"]) - parse_iso(found["since_utc"])) / DAY_S / YEAR_DAYS
+    sd_pct, z = (pct["upper"] - pct["lower"]) / (2 * 1.96), np.linspace(-6, 6, 601)
+    possible_pct = years * _USUAL_FOULING_PCT_YEAR * _USUAL_FOULING_FACTOR**z
+    log_weight = -(z**2 + ((possible_pct - pct["value"]) / sd_pct) ** 2) / 2
+    weighed_pct = np.average(possible_pct, weights=np.exp(log_weight - log_weight.max()))
+    return float(found["cost_per_day"]["value"] * (1 + 100 / pct["value"]) / (1 + 100 / weighed_pct))
+
+
 def fouling(record: Record, condition: Condition, by_gps: Condition | None) -> dict[str, Any]:
     """``by_gps`` is the same fit to speed over ground: a second opinion on a drift too slight to prove."""
     last = len(record.events)
@@ -179,7 +194,8 @@ def fouling(record: Record, condition: Condition, by_gps: Condition | None) -> d
         saved = [money[key] for key in ("value", "lower", "upper")]
         figures["payback"] = recent.payback(outlay, saved, now_day * DAY_S)
         # The cost of a cycle is least when the fuel lost since the last cleaning has reached the price of one.
-        cycle_days = np.sqrt(2 * outlay * (now_day - since_day) / (money["value"] * recent.sailing_share))
+        cost_per_day = weighed_cost_per_day(figures) * recent.sailing_share
+        cycle_days = np.sqrt(2 * outlay * (now_day - since_day) / cost_per_day)
         if cycle_days < _FURTHEST_DAYS:
             delay_days = round(since_day + cycle_days - now_day)  # whole days from now, as the cleaning advice counts
             figures["best_cleaning_date"] = iso((now_day + delay_days) * DAY_S)[:10]
