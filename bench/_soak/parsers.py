@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
+from analytics.ship.particulars import Fuel
 from bench.logger import bridge_second
 from daq.address import Address, parse_address
 from daq.capture import as_sentence
@@ -41,11 +42,12 @@ from tests.daq.test_logger import NOON_S, Ship
 from tests.office_support import Office, alert, message
 from tests.support import ROOT, START_S, sentence
 from tests.wakelog.test_rows_ashore import IMO, TOPIC, made, write_day
+from wakelog.page.languages import languages
 from wakelog.profile import Profile
 from wakelog.shore.fleet import Fleet
 from wakelog.shore.mirror import update_folder
 from wakelog.shore.settings import Office as OfficeProfile
-from wakelog.typed import entry_from, period_s
+from wakelog.typed import entries_from, period_s
 from wakelog.uplink import bundle
 from wakelog.uplink.parcel import read_parcel
 
@@ -219,9 +221,33 @@ def address_and_path(_):
 def typed(_):
     def feed(content, _):
         kind, value, start, end, *_ = [*content.decode("utf-8", "replace").split("|"), "", "", ""]
-        parse_fault(value) if kind == "fault" else (period_s(start, end), entry_from(kind, value, 0, None, "", None))
+        if kind == "fault":
+            return parse_fault(value)
+        period_s(start, end), entries_from(kind, 0, {"value": value}, Fuel())
 
     return [b"cargo|52000|2026-01-15|2026-01-16T12:00+01:00", b"withdraw|4", b"fault|dead channel=stw_kn day=1"], feed
+
+
+@parser(1000)
+def entry_table(_):
+    book = b"Date,Time,VLSFO (t),MGO (t)\n2025-01-01,12:00,600,80\n2025-01-06,12:00,479,68\n"
+    notes = b"Date;Fuel;Volume m3;Density;Temp;BDN\n15.01.2025;VLSFO;500,5;951,2;40;A1\n"
+
+    def feed(content, work):
+        run(work, "event", "import", _written(work / "a.csv", content), "--set", "kind=bunker")
+
+    return [book, notes], feed
+
+
+@parser(500)
+def catalogue(_):
+    def feed(content, work):
+        (work / "locale").mkdir()
+        _written(work / "locale/xx.po", content)
+        for language in languages(work).values():
+            language.translate("Fuel is 8 % high"), language.translate("%(age)s old", age="2 h")
+
+    return [b'msgid "{0} is {1} % high"\nmsgstr "{0}: {1} %"\n\nmsgid "%(age)s old"\nmsgstr "hace %(age)s"\n'], feed
 
 
 def _examples(model, *names):

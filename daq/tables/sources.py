@@ -115,7 +115,7 @@ def _gzip(file: File, allowance: _Allowance) -> Iterator[File]:
 
 def _zip(file: File, allowance: _Allowance) -> Iterator[File]:
     with zipfile.ZipFile(io.BytesIO(file.raw)) as archive:
-        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in archive.infolist() if member.filename and not member.is_dir()]
         allowance.take([member.file_size for member in members])
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             yield file

@@ -73,8 +73,9 @@ def concepts(text: str) -> Ideas:
     while words:
         size = next((n for n in range(min(_LONGEST_PHRASE, len(words)), 1, -1) if "".join(words[:n]) in known), 1)
         word, words = "".join(words[:size]), words[size:]
-        if word.isdigit():
-            numbers += [word.lstrip("0")] if len(word.lstrip("0")) in (1, 2) else []
+        if word.isdecimal():
+            if len(word) < 9 and 0 < int(word) < 100 and len(numbers) < 3:  # a machine's number, in any script
+                numbers.append(str(int(word)))
         elif ideas := (len(word) <= 40 and _compound(word)) or _misspelt(word):
             found |= set(" ".join(ideas).split())
             grade = word if set(ideas) & set(FUELS) else grade

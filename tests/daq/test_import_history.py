@@ -326,8 +326,9 @@ def test_archives_and_other_formats(data, bring, name):
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"a")))), "nested more than 3 deep"),
         (gzip.compress(FUEL.encode())[:-20], "damaged"),
         (b"PAR1 and no more", "damaged"),
+        (zipped({"xyz": FUEL}).replace(b"xyz", bytes(3)), "holds no table"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_an_archive_past_the_limits_or_damaged_is_refused(data, bring, monkeypatch, content, cause):
     monkeypatch.setattr(sources, "MAX_FILE_BYTES", 1 << 20)
