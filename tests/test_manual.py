@@ -10,6 +10,7 @@ import pytest
 from typer.main import get_command
 
 from analytics.monitor.components.diagnose import COMPONENTS
+from analytics.monitor.rules import all_rules
 from analytics.monitor.wording import CAUSES
 from analytics.results import tank_alerts
 from daq.channels import CATALOGUE
@@ -62,7 +63,7 @@ def test_the_index_lists_every_page():
 
 def causes_of_alerts():
     """The module and the expression for the causes, wherever an alert is made."""
-    for path in ROOT.glob("analytics/**/*.py"):
+    for path in set(ROOT.glob("analytics/**/*.py")) - set(ROOT.glob("analytics/monitor/rules/*.py")):
         for call in ast.walk(ast.parse(path.read_text())):
             if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Alert":
                 given = call.args[6:7] + [keyword.value for keyword in call.keywords if keyword.arg == "causes"]
@@ -73,7 +74,7 @@ def test_the_engine_rooms_page_has_a_line_for_every_cause():
     # A cause goes by the words that the alert has for it, or else by its name, as in "Check the air filter".
     tables = {"wording": CAUSES, "tank_alerts": tank_alerts._WORDS}
     wanted = {words for table in tables.values() for words, _ in table.values()}
-    names = set(COMPONENTS)
+    names = {*COMPONENTS, *(rule.cause for rule in all_rules().values())} - CAUSES.keys()
     for module, expression in causes_of_alerts():
         named = {node.value for node in ast.walk(expression) if isinstance(node, ast.Constant)}
         assert named or module in tables, f"add the table of {module}'s causes above"

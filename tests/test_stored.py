@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from daq.errors import InputError
+from daq.log.reader import read_log
 from tests.daq.test_logger import NOON_S, Ship
 from tests.support import ROOT, export, total, wakelog
 from wakelog.shore.fleet import Fleet
@@ -45,6 +46,16 @@ def test_a_damaged_checkpoint_is_set_aside_and_the_logger_logs(data, sound, dama
     ship.true_s = NOON_S + 720
     assert total(ship.start(reboot=True).sail(190).rows()[-1:], "me_fuel_kg") == approx(179)
     assert damaged in (data / "log/set-aside/open-row.json.damaged").read_text()
+
+
+@pytest.mark.parametrize(("sound", "damaged"), [(",300,", f",{'9' * 400},"), (",12.000,", ",12,000,")])
+def test_a_row_of_no_length_or_with_a_stray_comma_is_named_and_left_out(data, sound, damaged):
+    path, complaints = data / "log/2026/2026-01-15_12-00.csv", []
+    before = read_log(data / "log")
+    path.write_text(path.read_text().replace(sound, damaged, 1))
+    after = read_log(data / "log", complain=complaints.append)
+    assert len(after) == len(before) - 1 and set(after["sog_kn"].dropna()) == set(before["sog_kn"].dropna())
+    assert "2026-01-15_12-00.csv, line 2" in complaints[0]
 
 
 def test_a_journals_damaged_line_is_named_and_the_others_count(data):

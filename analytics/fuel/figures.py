@@ -55,18 +55,34 @@ def _ratio(sums: Sums, top: str, bottom: str, scale: float = 1.0, least: float =
     return sums.get(top, 0.0) / sums[bottom] * scale if sums.get(bottom, 0) > least else None
 
 
+def _covered_pct(sums: Sums, seconds: str) -> float | None:
+    share = _ratio(sums, seconds, "span_s", 100)
+    return share and min(100.0, share)
+
+
+def _fuel_basis(sums: Sums) -> str | None:
+    from_power = _ratio(sums, "from_power_s", "me_s")
+    if from_power is None:
+        return None
+    if from_power > 0.9999:
+        return "power"
+    return "meter and power" if from_power else "meter"
+
+
+def _sfoc_iso_basis(sums: Sums) -> str | None:
+    with_ambient = _ratio(sums, "sfoc_ambient_kwh", "sfoc_kwh")
+    if with_ambient is None:
+        return None
+    return "ambient and heating value" if with_ambient > 0.9 else "heating value only"
+
+
 def figures(sums: Sums, ship: Particulars) -> Figures:
     def known(total: str, seconds: str, scale: float = 1.0) -> float | None:
         return sums.get(total, 0.0) * scale if sums.get(seconds) else None
 
-    def covered_pct(seconds: str) -> float | None:
-        share = _ratio(sums, seconds, "span_s", 100)
-        return share and min(100.0, share)
-
     fuel_t = {f"{consumer}_fuel_t": known(f"{consumer}_kg", f"{consumer}_s", 1e-3) for consumer in CONSUMERS}
     any_fuel = any(tonnes is not None for tonnes in fuel_t.values())
     by_type = add_up({fuel: tonnes} for (_, fuel), tonnes in burnt_t(sums).items())
-    from_power = sums.get("from_power_s", 0) / (sums.get("me_s") or 1)
     wind_ms, power_kw = mean(sums, "true_wind_speed_ms"), _ratio(sums, "running_kwh", "running_h")
     advance, against_curve = _ratio(sums, "water_nm", "propeller_nm"), _ratio(sums, "sfoc_kg", "curve_kg")
     capacity = ship.ship.capacity
@@ -81,25 +97,14 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         **{f"fuel_t.{name.lower()}": tonnes for name, tonnes in sorted(by_type.items())},
         **{f"{consumer}_fuel_t.{name.lower()}": tonnes for (consumer, name), tonnes in burnt_t(sums).items()},
         "shore_power_kwh": known("shore_kwh", "shore_s"),
-        "fuel_basis": (
-            sums.get("me_s") and ("power" if from_power > 0.9999 else "meter and power" if from_power else "meter")
-        )
-        or None,
+        "fuel_basis": _fuel_basis(sums),
         "co2_t": sums.get("co2_kg", 0) / 1000 if any_fuel else None,
         "me_fuel_t_day": _ratio(sums, "me_kg", "me_s", 86.4),
         "me_fuel_kg_nm": _ratio(sums, "paired_me_kg", "paired_nm", least=0.01),
         "nm_per_t": _ratio(sums, "paired_nm", "paired_kg", 1000),
         "sfoc_g_kwh": _ratio(sums, "sfoc_kg", "sfoc_kwh", 1000),
         "sfoc_iso_g_kwh": _ratio(sums, "sfoc_iso_kg", "sfoc_kwh", 1000),
-        "sfoc_iso_basis": (
-            sums.get("sfoc_kwh")
-            and (
-                "ambient and heating value"
-                if sums.get("sfoc_ambient_kwh", 0) > 0.9 * sums["sfoc_kwh"]
-                else "heating value only"
-            )
-        )
-        or None,
+        "sfoc_iso_basis": _sfoc_iso_basis(sums),
         "load_pct": 100 * power_kw / ship.ship.mcr_kw if power_kw and ship.ship.mcr_kw else None,
         "slip_pct": None if advance is None else 100 * (1 - advance),
         "power_kw_per_rpm3": _ratio(sums, "shaft_kwh", "rpm3_h"),
@@ -113,13 +118,17 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         "cii_attained": attained_cii(sums, capacity),
         "ets_co2e_t": ets_scope_t(sums),
         "ets_undetermined_t": sums.get("ets_unknown_kg", 0) / 1000 if any_fuel else None,
-        "logged_pct": covered_pct("logged_s"),
-        "fuel_covered_pct": covered_pct("me_s"),
-        "distance_covered_pct": covered_pct("distance_s"),
+        "logged_pct": _covered_pct(sums, "logged_s"),
+        "fuel_covered_pct": _covered_pct(sums, "me_s"),
+        "distance_covered_pct": _covered_pct(sums, "distance_s"),
     }
+    return out | {"remarks": "; ".join(_remarks(sums, out, ship)) or None}
+
+
+def _remarks(sums: Sums, out: Figures, ship: Particulars) -> list[str]:
     remarks = []
     for consumer, name in CONSUMERS.items():
-        pct = covered_pct(f"{consumer}_s") or 0
+        pct = _covered_pct(sums, f"{consumer}_s") or 0
         if not pct and consumer in ship.fuel.consumers:
             remarks.append(f"no figure for the {name}")
         elif 0 < pct < _WHOLE_PCT:
@@ -134,8 +143,7 @@ def figures(sums: Sums, ship: Particulars) -> Figures:
         remarks.append(f"{sums['spread_kg'] / 1000:.1f} t are shared out by time from longer records")
     if sums.get("assumed_kg"):
         remarks.append("fuel is assumed to be HFO")
-    remarks += assumptions(sums, ship)
-    return out | {"remarks": "; ".join(remarks) or None}
+    return remarks + assumptions(sums, ship)
 
 
 def ets_scope_t(sums: Sums) -> float | None:

@@ -17,6 +17,7 @@ from analytics.ship.particulars import CONSUMERS, Particulars
 from daq.geo import rhumb
 
 Sums = dict[str, float]
+Parts = dict[str, np.ndarray]  # each row's part of each sum
 MEANS = (
     "sog_kn stw_kn shaft_power_kw shaft_rpm true_wind_speed_ms head_wind_ms side_wind_ms engine_mode fins_out "
     "draft_fore_m draft_aft_m draft_mean_m sea_temp_c air_temp_c"
@@ -32,7 +33,8 @@ def distance_nm(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     lat, lon, bridged = column(rows, "lat_deg"), column(rows, "lon_deg"), np.zeros(len(rows))
     fixes = np.flatnonzero(~np.isnan(lat + lon))
     unlogged_s = np.diff(end_s[fixes]) - np.diff(np.cumsum(seconds)[fixes])
-    for a, b, missing_s in zip(*(x[unlogged_s > 60] for x in (fixes[:-1], fixes[1:], unlogged_s)), strict=True):
+    for outage in np.flatnonzero(unlogged_s > 60):
+        a, b, missing_s = fixes[outage], fixes[outage + 1], unlogged_s[outage]  # the fixes before and after it
         if missing_s <= _MAX_BRIDGED_S:
             span = slice(a + 1, b + 1)
             rest_nm = max(0.0, rhumb(lat[a], lon[a], lat[b], lon[b])[0] - np.nansum(miles[span]))
@@ -52,60 +54,20 @@ class Ledger:
 
     def __init__(self, rows: pd.DataFrame, ship: Particulars, entries: list[Entry], fill_gaps: bool = False) -> None:
         self._start_s, self._end_s = column(rows, "start_s"), ends_s(rows)
-        duration_s = column(rows, "duration_s")
         lcv_kj_kg = heating_value_kj_kg(rows, ship, entries)
         curve_kg_h = curve_fuel_kg_h(rows, ship, lcv_kj_kg)
-        c = {"logged_s": duration_s * ~flagged(rows, "gap")}
-        c["distance_nm"], c["distance_s"], c["bridged_nm"] = distance_nm(rows)
-        if fill_gaps:
-            speed_kn = 3600 * c["distance_nm"] / np.where(c["distance_s"] > 0, c["distance_s"], np.nan)
-            c["estimated_nm"], c["estimated_s.distance"] = gaps.estimate(rows, c["distance_nm"], c["distance_s"])
-            c["distance_nm"] = np.nan_to_num(c["distance_nm"]) + c["estimated_nm"]
-            c["distance_s"] = c["distance_s"] + c["estimated_s.distance"]
-        emissions = Emissions(rows, ship, entries)
-        if electric := "me" not in ship.fuel.consumers and np.isnan(column(rows, "me_fuel_kg")).all():
+        parts = {"logged_s": column(rows, "duration_s") * ~flagged(rows, "gap")}
+        distance, speed_kn = _distance(rows, fill_gaps)
+        if is_electric := "me" not in ship.fuel.consumers and np.isnan(column(rows, "me_fuel_kg")).all():
             curve_kg_h = np.full(len(rows), np.nan)  # the generators' meters hold the fuel for the shaft's power
-        for consumer in CONSUMERS:
-            if consumer != "me" and f"{consumer}_fuel_kg" not in rows:
-                continue
-            kg, seconds = metered(rows, f"{consumer}_fuel_kg")
-            if consumer == "me":
-                from_power = np.isnan(kg) & ~np.isnan(curve_kg_h)
-                kg, seconds = first_of(kg, curve_kg_h * duration_s / 3600), np.where(from_power, duration_s, seconds)
-                c["from_power_s"], c["from_power_kg"] = duration_s * from_power, kg * from_power
-            shares = fuel_types(rows, ship, entries, consumer)
-            if fill_gaps:
-                shares = gaps.carried_mix(rows, consumer, shares)
-                more_kg, more_s = gaps.estimate(rows, kg, seconds, speed_kn)
-                c[f"{consumer}_estimated_kg"], c[f"estimated_s.{consumer}"] = more_kg, more_s
-                kg, seconds = np.nan_to_num(kg) + more_kg, seconds + more_s
-            kg = np.nan_to_num(kg)
-            c[f"{consumer}_kg"], c[f"{consumer}_s"] = kg, seconds
-            c[f"{consumer}_kg2_s"] = kg**2 / np.maximum(seconds, 1)  # for the spread of the rate
-            c["spread_kg"] = c.get("spread_kg", 0.0) + kg * flagged(rows, f"spread:{consumer}_fuel_kg")
-            emissions.burn(consumer, kg, shares)
-        if electric and "ae_s" in c:  # the fuel for propulsion is known whenever theirs is
-            c["me_s"] = c["ae_s"]
-        c |= emissions.columns()
-        co2_kg, all_kg = c["co2_kg"], np.sum([c[f"{name}_kg"] for name in CONSUMERS if f"{name}_kg" in c], axis=0)
-        # Ratios take only the rows in which both sides are known.
-        both = (c["distance_s"] > 0) & (c["me_s"] > 0)
-        if "phase" in rows:  # reports often leave both empty in port, and the generators' fuel there still counts
-            both |= (rows["phase"] == "port").to_numpy() & ~(c["distance_nm"] > 0)
-        c["paired_nm"], c["paired_co2_kg"] = c["distance_nm"] * both, co2_kg * both
-        c["paired_me_kg"], c["paired_kg"] = c["me_kg"] * both, all_kg * both
-        cargo_t = first_of(column(rows, "cargo_t"), on_board(rows, entries, "amount"))
-        c["cargo_t_nm"], c["cargo_co2_kg"] = cargo_t * c["paired_nm"], c["paired_co2_kg"] * ~np.isnan(cargo_t)
-        c["cargo_known_nm"], c["laden_nm"] = c["paired_nm"] * ~np.isnan(cargo_t), c["paired_nm"] * (cargo_t > 0)
-        c |= adjustments.columns(rows, ship, entries, c["paired_co2_kg"], c["paired_nm"])
-        c |= _engine_figures(rows, ship, lcv_kj_kg, curve_kg_h)
-        for name in MEANS:
-            c[f"{name}*s"], c[f"{name}_s"] = column(rows, name) * duration_s, duration_s * ~np.isnan(column(rows, name))
-        if "phase" in rows:
-            for label in ("phase", "activity"):
-                for name in rows[label].dropna().unique():
-                    c[f"{label}_s.{name}"] = duration_s * (rows[label] == name).to_numpy()
-        self._names, self._table = list(c), np.nan_to_num(np.column_stack(list(c.values())))
+        parts |= distance | _fuel(rows, ship, entries, curve_kg_h, speed_kn)
+        if is_electric and "ae_s" in parts:  # the fuel for propulsion is known whenever theirs is
+            parts["me_s"] = parts["ae_s"]
+        parts |= _transport_work(rows, entries, parts)
+        parts |= adjustments.columns(rows, ship, entries, parts["paired_co2_kg"], parts["paired_nm"])
+        parts |= _engine_figures(rows, ship, lcv_kj_kg, curve_kg_h) | _means_and_times(rows)
+        # A missing part adds nothing to its total, and none to the seconds that the total covers.
+        self._names, self._table = list(parts), np.nan_to_num(np.column_stack(list(parts.values())))
 
     def of_rows(self, name: str) -> np.ndarray:
         return self._table[:, self._names.index(name)] if name in self._names else np.zeros(len(self._table))
@@ -121,6 +83,77 @@ class Ledger:
         }
 
 
+def _distance(rows: pd.DataFrame, fill_gaps: bool) -> tuple[Parts, np.ndarray | None]:
+    """Also the logged speed that gaps in the fuel are filled by, if they are."""
+    miles, seconds, bridged_nm = distance_nm(rows)
+    parts = {"distance_nm": miles, "distance_s": seconds, "bridged_nm": bridged_nm}
+    if not fill_gaps:
+        return parts, None
+    more_nm, more_s = gaps.estimate(rows, miles, seconds)
+    parts |= {"estimated_nm": more_nm, "estimated_s.distance": more_s}
+    parts |= {"distance_nm": np.nan_to_num(miles) + more_nm, "distance_s": seconds + more_s}
+    return parts, 3600 * miles / np.where(seconds > 0, seconds, np.nan)
+
+
+def _fuel(
+    rows: pd.DataFrame, ship: Particulars, entries: list[Entry], curve_kg_h: np.ndarray, speed_kn: np.ndarray | None
+) -> Parts:
+    duration_s, emissions, parts = column(rows, "duration_s"), Emissions(rows, ship, entries), Parts()
+    for consumer in CONSUMERS:
+        if consumer != "me" and f"{consumer}_fuel_kg" not in rows:
+            continue
+        kg, seconds = metered(rows, f"{consumer}_fuel_kg")
+        if consumer == "me":
+            from_power = np.isnan(kg) & ~np.isnan(curve_kg_h)
+            kg, seconds = first_of(kg, curve_kg_h * duration_s / 3600), np.where(from_power, duration_s, seconds)
+            parts["from_power_s"], parts["from_power_kg"] = duration_s * from_power, kg * from_power
+        shares = fuel_types(rows, ship, entries, consumer)
+        if speed_kn is not None:
+            shares = gaps.carried_mix(rows, consumer, shares)
+            more_kg, more_s = gaps.estimate(rows, kg, seconds, speed_kn)
+            parts[f"{consumer}_estimated_kg"], parts[f"estimated_s.{consumer}"] = more_kg, more_s
+            kg, seconds = np.nan_to_num(kg) + more_kg, seconds + more_s
+        kg = np.nan_to_num(kg)
+        parts[f"{consumer}_kg"], parts[f"{consumer}_s"] = kg, seconds
+        parts[f"{consumer}_kg2_s"] = kg**2 / np.maximum(seconds, 1)  # kg² over seconds, for the spread of the rate
+        parts["spread_kg"] = parts.get("spread_kg", 0.0) + kg * flagged(rows, f"spread:{consumer}_fuel_kg")
+        emissions.burn(consumer, kg, shares)
+    return parts | emissions.columns()
+
+
+def _transport_work(rows: pd.DataFrame, entries: list[Entry], parts: Parts) -> Parts:
+    """For ratios of fuel and miles, which take only the rows in which both are known: the paired ones."""
+    paired = (parts["distance_s"] > 0) & (parts["me_s"] > 0)
+    if "phase" in rows:  # reports often leave both empty in port, and the generators' fuel there still counts
+        paired |= (rows["phase"] == "port").to_numpy() & ~(parts["distance_nm"] > 0)
+    all_kg = np.sum([parts[f"{name}_kg"] for name in CONSUMERS if f"{name}_kg" in parts], axis=0)
+    miles, co2_kg = parts["distance_nm"] * paired, parts["co2_kg"] * paired
+    cargo_t = first_of(column(rows, "cargo_t"), on_board(rows, entries, "amount"))
+    return {
+        "paired_nm": miles,
+        "paired_co2_kg": co2_kg,
+        "paired_me_kg": parts["me_kg"] * paired,
+        "paired_kg": all_kg * paired,
+        "cargo_t_nm": cargo_t * miles,
+        "cargo_co2_kg": co2_kg * ~np.isnan(cargo_t),
+        "cargo_known_nm": miles * ~np.isnan(cargo_t),
+        "laden_nm": miles * (cargo_t > 0),
+    }
+
+
+def _means_and_times(rows: pd.DataFrame) -> Parts:
+    """A mean is ``NAME*s``, the value times its seconds, over ``NAME_s``, those seconds."""
+    duration_s, parts = column(rows, "duration_s"), Parts()
+    for name in MEANS:
+        parts[f"{name}*s"] = column(rows, name) * duration_s
+        parts[f"{name}_s"] = duration_s * ~np.isnan(column(rows, name))
+    if "phase" in rows:
+        for label in ("phase", "activity"):
+            for name in rows[label].dropna().unique():
+                parts[f"{label}_s.{name}"] = duration_s * (rows[label] == name).to_numpy()
+    return parts
+
+
 def on_board(rows: pd.DataFrame, entries: list[Entry], field: str) -> np.ndarray:
     """What the last cargo entry before each row's end says."""
     cargo = [entry for entry in entries if entry.kind == "cargo"]
@@ -128,9 +161,7 @@ def on_board(rows: pd.DataFrame, entries: list[Entry], field: str) -> np.ndarray
     return np.array([np.nan, *(getattr(entry, field) for entry in cargo)], float)[at]
 
 
-def _engine_figures(
-    rows: pd.DataFrame, ship: Particulars, lcv_kj_kg: np.ndarray, curve_kg_h: np.ndarray
-) -> dict[str, np.ndarray]:
+def _engine_figures(rows: pd.DataFrame, ship: Particulars, lcv_kj_kg: np.ndarray, curve_kg_h: np.ndarray) -> Parts:
     hours, rpm = column(rows, "duration_s") / 3600, abs(column(rows, "shaft_rpm"))
     power_kw, metered_kg = brake_kw(rows, ship), per_hour(rows, "me_fuel_kg") * hours
     loaded = power_kw > max(_UNDER_LOAD_KW, 0.05 * (ship.ship.mcr_kw or 0))

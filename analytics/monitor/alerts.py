@@ -13,7 +13,7 @@ class Alert:
     since_s: int
     kind: str
     link: str
-    pattern: str  # step, brief, drift, weather, silent, false_fix or component
+    pattern: str  # step, brief, drift, weather, silent, component, or a rule's own
     causes: list[str]  # likeliest first
     message: str
     figures: dict[str, Any] = field(default_factory=dict)

@@ -55,7 +55,7 @@ class Monitor:
         return [
             *(alert for chain in self._chains.values() for alert in chain.open_alerts()),
             *self._engine.open_alerts(),
-            *(rule.alert for rule in self._rules.values() if rule.alert),
+            *(rule.alert for rule in self._rules.values() if rule.alert and rule.alert.cleared_s is None),
         ]
 
     def status(self) -> dict[str, dict[str, Any]]:
@@ -69,14 +69,24 @@ class Monitor:
             return
         new_rows, every = rows[new], {_MAIN: features(rows, self._ship, entries)} | machines(rows, self._ship, entries)
         tables = {name: (table[new], steady[new]) for name, (table, steady) in every.items()}
-        for rule in self._rules.values():
-            self.alerts.update({alert.id: alert for alert in rule.push(new_rows, self._ship)})
         self._engine.feed(from_rows(new_rows, self._ship, entries), tables[_MAIN][1])
         for name, (_, steady) in tables.items():
             if name not in self._chains and steady.any():
                 self._chains[name] = self._chain(name, None)
         to_s = ends_s(new_rows).max()
-        self._run(tables, [entry for entry in entries if entry.kind in HEEDED and from_s <= entry.time_s < to_s])
+        heeded = [entry for entry in entries if entry.kind in HEEDED and from_s <= entry.time_s < to_s]
+        self._run(tables, heeded)
+        self._run_rules(new_rows, [entry for entry in heeded if entry.kind == "accept"])
+
+    def _run_rules(self, rows: pd.DataFrame, accepted: list[Entry]) -> None:
+        start = 0
+        for entry in (*accepted, None):
+            stop = int(np.searchsorted(column(rows, "start_s"), entry.time_s, "right")) if entry else len(rows)
+            for rule in self._rules.values():
+                self.alerts.update({alert.id: alert for alert in rule.push(rows.iloc[start:stop], self._ship)})
+                if entry:
+                    self.alerts.update({alert.id: alert for alert in rule.accept(entry)})
+            start = stop
 
     def _run(self, tables: dict[str, Features], entries: list[Entry]) -> None:
         """Chains and engine keep step from one entry to the next, since an alarm of one quotes the other."""

@@ -22,7 +22,6 @@ class Keeper:
         self.carried: dict[str, list[float]] = {}  # amounts of rows that could not be kept
         self.problem: str | None = None
         self.written = self.dropped = 0
-        self.last_row_s: int | None = None
         self._maybe_written = 0  # rows at the head that a crash or a failed sync may have left on disk
 
     def restore(self, held: list[str], carried: dict[str, list[float]]) -> None:
@@ -81,7 +80,6 @@ class Keeper:
         self._writer.append(row)
         self.carried = {}
         self.written += 1
-        self.last_row_s = row.start_s
 
     def _carry(self, row: Row) -> None:
         """The row's means are lost to the log, but its fuel and distance go into the next."""

@@ -12,6 +12,7 @@ from daq.errors import InputError
 from daq.log.format import COVERED, FILLS, TEXT_COLUMNS, check_version, files_between, iso
 
 Complain = Callable[[str], None]
+_LONGEST_ROW_S = 366 * 86400  # anything longer is damage
 
 
 def read_files(paths: Iterable[Path], complain: Complain = lambda _: None) -> pd.DataFrame:
@@ -101,7 +102,7 @@ def _read_plain(header: bytes, body: bytes) -> pd.DataFrame | None:
         kinds = {name: object if name in ("time_utc", *TEXT_COLUMNS) else float for name in names}
         frame = pd.read_csv(io.BytesIO(body), names=names, dtype=kinds)
         stamps = frame.pop("time_utc").to_numpy("S21")
-        if not np.char.endswith(stamps, b"Z").all() or not (frame["duration_s"] > 0).all():
+        if not np.char.endswith(stamps, b"Z").all() or not frame["duration_s"].between(1, _LONGEST_ROW_S).all():
             return None
         frame.insert(0, "start_s", stamps.astype("S19").astype("datetime64[s]").astype("int64"))
     except ValueError:
@@ -132,9 +133,12 @@ def _read_resaved(path: Path, complain: Complain) -> pd.DataFrame:
     except InputError as error:
         complain(f"{error} Its rows are left out.")
         return pd.DataFrame()
-    sound &= (
-        np.asarray(frame.get("duration_s", 0) > 0) & sheet.cells.iloc[:, len(names) :].isna().all(axis=1).to_numpy()
-    )
+    duration_s = np.asarray(frame.get("duration_s", 0))
+    sound &= (duration_s > 0) & (duration_s <= _LONGEST_ROW_S)
+    # A stray separator moves the cells after it to the right: past the last column, or numbers among the words.
+    sound &= sheet.cells.iloc[:, len(names) :].isna().all(axis=1).to_numpy()
+    for name in set(TEXT_COLUMNS) & set(names):
+        sound &= pd.to_numeric(frame[name], errors="coerce").isna().to_numpy()
     if not sound.all():
         complain(f"{path}, line {sheet.cells.index[~sound][0]}: is no row of this day; {(~sound).sum()} left out.")
     return frame.assign(start_s=start_s)[sound]

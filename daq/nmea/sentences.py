@@ -101,8 +101,9 @@ def _mode(f: Fields, index: int) -> bytes:
 
 
 def rmc(f: Fields) -> Readings:
-    # Some receivers drop a field, which puts the mode where the variation's side belongs.
-    mode = f[12] if len(f) > 12 else b"" if f[10] or f[11] == b"E" else f[11]
+    mode = _mode(f, 12)
+    if len(f) <= 12 and not f[10] and f[11] != b"E":
+        mode = f[11]  # some receivers drop a field, which puts the mode where the variation's side belongs
     if f[2] != b"A" or mode in _UNMEASURED:
         return _NO_FIX + _NO_MOTION
     date = f[9]

@@ -69,7 +69,8 @@ def _misspelt(word: str) -> list[str] | None:
 @lru_cache(4096)
 def concepts(text: str) -> Ideas:
     words, known = _words(text), _spellings("words")
-    found, unknown, numbers, grade = set(), [], [], ""
+    found, unknown, grade = set(), [], ""
+    numbers: list[str] = []
     while words:
         size = next((n for n in range(min(_LONGEST_PHRASE, len(words)), 1, -1) if "".join(words[:n]) in known), 1)
         word, words = "".join(words[:size]), words[size:]

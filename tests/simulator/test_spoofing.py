@@ -8,6 +8,7 @@ from pytest import approx
 
 from daq.acquire.station import Station
 from daq.geo import rhumb
+from daq.log.format import iso
 from daq.settings import Instruments as Sources
 from daq.timebase import Timebase
 from simulator.faults import parse_fault
@@ -49,6 +50,13 @@ def test_a_history_keeps_its_voyages_and_miles_and_the_crew_get_one_notice(tmp_p
     )
     assert sum("false_fix" in row["flags"] for row in log_rows(tmp_path)) in (36, 37)
     assert [(alert["kind"], "spoof" in alert["message"]) for alert in export(tmp_path, "alerts")] == [("notice", True)]
+
+    # Accepted amid the spell, it is not raised again by the false fixes that follow.
+    (notice,), amid = export(tmp_path, "alerts"), iso(START_S + 60 * AT_SEA + 3600)
+    wakelog("--data", tmp_path, "event", "accept", notice["id"], "--at", amid)
+    assert [(a["cleared_utc"], a["outcome"]) for a in export(tmp_path, "alerts")] == [
+        (amid, "accepted as the new normal")
+    ]
 
 
 def test_live_the_false_place_never_reaches_a_row(tmp_path):

@@ -1,4 +1,4 @@
-"""What the figures are called in reports and on the pages."""
+"""What the figures are called in reports and on the pages. A report lists them in this order."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,8 +18,8 @@ LABELS = {
     "boiler_fuel_t": "Boiler, t",
     "incinerator_fuel_t": "Incinerator, t",
     "inert_gas_fuel_t": "Inert gas generator, t",
-    "shore_power_kwh": "Shore power, kWh",
     "fuel_basis": "Main engine's fuel is from",
+    "shore_power_kwh": "Shore power, kWh",
     "co2_t": "CO2, t",
     "me_fuel_t_day": "Main engine, t/day",
     "me_fuel_kg_nm": translatable("Main engine, kg/nm"),

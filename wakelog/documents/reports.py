@@ -24,15 +24,7 @@ from wakelog.documents.exports import row_columns, row_records
 from wakelog.documents.labels import LABELS, route
 from wakelog.profile import Profile
 
-_LINES = (
-    "hours sailing_h anchored_h drifting_h distance_nm sog_kn stw_kn "
-    "me_fuel_t ae_fuel_t boiler_fuel_t incinerator_fuel_t inert_gas_fuel_t fuel_basis shore_power_kwh co2_t "
-    "me_fuel_t_day me_fuel_kg_nm nm_per_t shaft_power_kw shaft_rpm "
-    "load_pct sfoc_g_kwh sfoc_iso_g_kwh meter_over_curve_pct "
-    "slip_pct true_wind_speed_ms beaufort head_wind_ms side_wind_ms "
-    "weather_t fin_h engine_mode draft_m trim_m displacement_t "
-    "cargo_t eeoi_g_t_nm cii_attained ets_co2e_t excess_t logged_pct fuel_covered_pct"
-).split()
+_LINES = [key for key in LABELS if key not in ("power_kw_per_rpm3", "excess_pct", "expected_t", "verdict")]
 
 
 @dataclass

@@ -11,6 +11,7 @@ from starlette.routing import BaseRoute, Route
 from analytics.compliance.outlook import RATINGS, Outlook, blends
 from analytics.fuel.figures import add_up, figures
 from analytics.monitor.alerts import ALARMS
+from analytics.monitor.rules import all_rules
 from analytics.results import journal, queries
 from analytics.results.on_board import balance_records, on_board
 from analytics.ship.entries import (
@@ -168,7 +169,7 @@ class Crew:
         from_s = since_s - max(DAY_S, (end_s - since_s) // 4)
         series = f"/api/v1/series?link={alert['link']}&since={iso(since_s)}&from={iso(from_s)}"
         series += f"&to={iso(end_s + DAY_S // 2)}" if end_s + DAY_S // 2 < self._watch.snapshot.done_s else ""
-        return self.show(request, "alert.html", a=alert, series=series)
+        return self.show(request, "alert.html", a=alert, series=series, by_rule=alert["pattern"] in all_rules())
 
     async def answer_alert(self, request: Request) -> Response:
         form, watch = await self._changes.form(request), self._watch

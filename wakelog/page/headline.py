@@ -5,6 +5,7 @@ from typing import Any
 from analytics.history.times import spoken
 from analytics.monitor.alerts import ALARMS
 from analytics.monitor.kinds import subject
+from analytics.monitor.rules import all_rules
 from daq.log.format import parse_iso
 from daq.words import translatable
 from wakelog.page.languages import SENTENCE_END
@@ -128,8 +129,8 @@ def alert_title(alert: dict[str, Any]) -> str:
     cause, pct = alert["cause"].replace("_", " "), alert["deviation_pct"]
     if alert["link"] == "tanks" and alert["cause"] in _OF_THE_TANKS:
         return _OF_THE_TANKS[alert["cause"]]
-    if alert["pattern"] == "false_fix":
-        return translatable("The GPS may be spoofed")
+    if rule := all_rules().get(alert["pattern"]):
+        return rule.title
     if alert["kind"] == "sensor" or pct is None or alert["pattern"] == "component":
         return translatable("Check the GPS" if cause == "gps" else f"Check the {cause}")
     if alert["pattern"] == "weather":

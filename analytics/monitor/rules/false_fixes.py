@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.history.columns import column, ends_s, flagged
-from analytics.history.times import compact, spoken
+from analytics.history.times import spoken
 from analytics.monitor.alerts import Alert
 from analytics.monitor.rules import Rule
 from analytics.ship.particulars import Particulars
@@ -16,6 +16,9 @@ _OVER_S = 6 * 3600  # spoofing comes and goes along a coast, and is one spell un
 
 
 class FalseFixes(Rule):
+    pattern, cause = "false_fix", "gps"
+    title = translatable("The GPS may be spoofed")
+
     last_false_s: int = 0
 
     def push(self, rows: pd.DataFrame, ship: Particulars) -> Iterator[Alert]:
@@ -26,26 +29,13 @@ class FalseFixes(Rule):
             if is_false:
                 self.last_false_s = int(end_s)
                 if not self.alert:
-                    self.alert = _notice(int(end_s), int(start_s))
-                    yield self.alert
+                    yield self.begin(int(end_s), int(start_s), _message(int(start_s)))
             elif self.alert and has_fix and end_s - self.last_false_s >= _OVER_S:
-                self.alert.close(end_s, "back to normal")
-                yield self.alert
-                self.alert = None
+                yield self.end(int(end_s))
 
 
-def _notice(now_s: int, since_s: int) -> Alert:
-    message = translatable(
+def _message(since_s: int) -> str:
+    return translatable(
         f"The GPS gave positions from {spoken(since_s)} at which the ship cannot have been: it may be spoofed. "
         "They are left out, and the miles are the speed log's where there is one. Tell the bridge."
-    )
-    return Alert(
-        id=f"{compact(now_s)}-false-fix",
-        raised_s=now_s,
-        since_s=since_s,
-        kind="notice",
-        link="ship",
-        pattern="false_fix",
-        causes=["gps"],
-        message=message,
     )
