@@ -56,11 +56,12 @@ def _main_engines(rng: np.random.Generator, ship: Ship, truth: Truth, effect: Ef
     if ship.plant.dual_fuel:  # on oil in manoeuvres, and for some days now and then
         on_gas = lag(1.0 * ((truth["phase"] == 2) & (lag(wander(rng, steps, 100), 3) < 0.8)), 0.05) * (1 - _PILOT_SHARE)
         parts = {"lng": fuel_kg_h * on_gas * _GAS_FOR_OIL, "mgo": fuel_kg_h * (1 - on_gas) * _PILOT_FOR_OIL}
+    elif len(ship.shafts) == 1:
+        return {}
     else:
+        each_kg_h = fuel_kg_h / len(ship.shafts)
         parts = {
-            shaft: fuel_kg_h
-            / len(ship.shafts)
-            * (1 + 0.008 * wander(rng, steps, 150) + effect("machine", f"me_fuel_kg.{shaft}"))
+            shaft: each_kg_h * (1 + 0.008 * wander(rng, steps, 150) + effect("machine", f"me_fuel_kg.{shaft}"))
             for shaft in ship.shafts
         }
     return {f"me_fuel_kg.{name}": part for name, part in parts.items()} | {

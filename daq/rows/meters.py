@@ -183,7 +183,8 @@ class Amounts:
         for name, meters in self._by_name.items():
             stuck = under_power and name.startswith("me_fuel_kg") and not (burning and len(meters) == 1)
             offers = [(meter, meter.close(end_s, not stuck)) for meter in meters]
-            if made := [(meter, offer) for meter, offer in offers if offer]:
+            # Only a damaged checkpoint gives time that runs backwards.
+            if made := [(meter, offer) for meter, offer in offers if offer and offer[1] >= 0]:
                 longest_s = max(offer[1] for _, offer in made)
                 chosen, booked[name] = next(pair for pair in made if pair[1][1] >= 0.5 * longest_s)
                 for meter, offer in offers:

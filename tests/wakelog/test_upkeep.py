@@ -112,6 +112,8 @@ def test_an_office_comes_back_with_its_authority_while_its_database_is_open(tmp_
         office.run("backup", tmp_path / "b.tar.gz")
     run("--data", tmp_path / "new", "restore", tmp_path / "b.tar.gz")
     assert contents(tmp_path / "new", "fleet") == contents(office.data, "fleet")
+    conf = (tmp_path / "new/broker/mosquitto.conf").read_text()
+    assert f"acl_file {tmp_path}/new/broker/acl" in conf and str(office.data) not in conf
     with store_of(tmp_path / "new") as fleet:
         assert [day["me_fuel_t"] for day in fleet.history("day")] == [20.5]
     office.run("support", tmp_path / "help.txt")

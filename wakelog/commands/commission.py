@@ -102,7 +102,7 @@ def _try_broker(settings: "Connection") -> None:
     try:
         connect(client, settings, 60)
         client.disconnect()
-        print("\nuplink: the broker accepts this ship")
+        print("\nuplink: the broker lets this ship connect. The Instruments view shows whether it takes her messages.")
     except OSError as error:
         print(printable(f"\nuplink: not reached: {error}"))
     finally:

@@ -3,6 +3,7 @@
 import getpass
 import os
 import re
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from enum import StrEnum
@@ -113,6 +114,8 @@ def enrol(
 
     context: Context = ctx.obj
     imo, office = _imo(imo), context.needed_office()
+    if sum(int(digit) * (7 - at) for at, digit in enumerate(imo[:6])) % 10 != int(imo[6]):
+        say(f"The check digit of {imo} is wrong. If it is a slip, take her out again: wakelog office revoke {imo}")
     path, broker = output or Path(f"{imo}.enrolment"), broker or (setup.websocket_url(office) if websocket else None)
     with closing(context.fleet()) as fleet:
         for name in groups or ():
@@ -143,6 +146,8 @@ def renew(
         if imo and _enrolled(fleet, imo)["retired"]:
             raise InputError(f"{imo} was revoked. `wakelog office enrol` takes her in again.")
         if imo:
+            if not output and Path(f"{_imo(imo)}.enrolment").exists():
+                output = Path(f"{_imo(imo)}-{time.strftime('%Y-%m-%d')}.enrolment")
             return enrol(ctx, imo, None, websocket, broker, days, output)
         assert context.office_path
         setup.renew_own(
@@ -232,6 +237,8 @@ def user(
             made = accounts.set_user(
                 _me(), name, str(given_role), groups or None, new_password or not (known or no_password)
             )
+            for unknown in sorted({name.lower() for name in groups or ()} - set(accounts.group_names())):
+                say(f"The group {unknown} has no ship yet. `wakelog office group` lists and fills the groups.")
             if made:
                 print(f"The password of {name}, which is shown only now: {made}")
         for found in accounts.users():
@@ -245,9 +252,14 @@ def group(
     remove: Annotated[bool, typer.Option("--remove", help="Take these ships out, instead of adding them.")] = False,
 ) -> None:
     """Put ships in a group, take them out, or list the groups."""
-    with _accounts(ctx.obj) as accounts:
+    from wakelog.shore.accounts import Accounts
+
+    with closing(ctx.obj.fleet()) as fleet:
+        accounts = Accounts(fleet.database)
         if name and ships:
             accounts.change_group(_me(), name, [] if remove else ships, ships if remove else [])
+            if not remove and (unknown := [imo for imo in ships if not fleet.ships(imo)]):
+                say(f"The office knows no ship {', '.join(unknown)} yet. If it is a slip, repeat it with --remove.")
         for found, members in accounts.groups().items():
             if name is None or found == name.lower():
                 print(f"{found}: {' '.join(members)}")

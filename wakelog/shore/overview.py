@@ -13,6 +13,7 @@ from wakelog.uplink.messages import CERTIFICATE_WARNING_S, LOST
 POOR_COVERAGE_PCT = 90  # of a day's fuel; below it the day's figures should not be quoted
 WHOLE_YEAR_PCT = 95
 _CII_LEAST_DAYS = 30  # a rating from fewer says more of one voyage than of the year
+_FILE_OVERDUE_S = 45 * DAY_S  # longer than a passage between two ports
 _WHOLES_AND_PARTS = ((("engine", "ship"), "engine."), (("plant",), "generator."))
 _YEAR_SUMS = ("ets_allowances_t", "ets_undetermined_t", "fueleu_balance_t", "fueleu_penalty_eur")
 
@@ -99,6 +100,7 @@ class Overview:
     def __init__(self, ships: list[Record], now_s: float, silent_after_h: float) -> None:
         self._silent_before_utc = iso(max(0, now_s - 3600 * silent_after_h))
         self._stale_before_utc = iso(max(0, now_s - 3600 * silent_after_h - DAY_S))
+        self._overdue_before_utc = iso(max(0, now_s - _FILE_OVERDUE_S))
         self._now_utc, self._lapsing_before_utc = iso(now_s), iso(now_s + CERTIFICATE_WARNING_S)
         self.active = [ship for ship in ships if not ship["retired"]]
         for ship in ships:
@@ -141,6 +143,8 @@ class Overview:
             warnings.append("Not heard yet.")
         elif self.is_silent(ship):
             warnings.append(f"Silent since {ship['contact_utc'][:16].replace('T', ' ')} UTC.")
+        elif ship["by_file"] and ship["time_utc"] and ship["time_utc"] < self._overdue_before_utc:
+            warnings.append(f"Her last file ends on {ship['time_utc'][:10]}.")
         elif not ship["by_file"] and (ship["time_utc"] or "") < self._stale_before_utc:
             warnings.append(
                 f"In contact, but with no figures{' since ' + ship['time_utc'][:10] if ship['time_utc'] else ' yet'}."
@@ -150,8 +154,9 @@ class Overview:
         covered_pct = ship["fuel_covered_pct"]
         if ship["day_to_utc"] and (covered_pct or 0) < POOR_COVERAGE_PCT:
             warnings.append(f"Fuel is known for {covered_pct or 0:.0f} % of the last day.")
-        if missing := ship["missing_messages"] + ship["missing_bundles"]:
-            warnings.append(f"{missing:,} message{'s are' if missing > 1 else ' is'} missing.")
+        for what in ("message", "bundle"):
+            if missing := ship[f"missing_{what}s"]:
+                warnings.append(f"{missing:,} {what}{'s are' if missing > 1 else ' is'} missing.")
         if self.is_lapsing(until_utc := ship["certificate_until_utc"]):
             warnings.append(
                 f"Her certificate {'lapsed' if until_utc < self._now_utc else 'lapses'} on {until_utc[:10]}."

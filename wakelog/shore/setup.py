@@ -56,6 +56,12 @@ def _in_url(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
+def _usual_bind(host: str) -> str:
+    if is_loopback(host):
+        return host.replace("localhost", "127.0.0.1")
+    return "::" if ":" in host else "0.0.0.0"
+
+
 def _check_host(host: str) -> None:
     try:
         ipaddress.ip_address(host)
@@ -94,13 +100,7 @@ def set_up(plan: Plan, folder: Path | None, by: Actor) -> Iterator[str]:
     """All in ``folder``; or with none in this system's own places, and started."""
     profile, data = (folder / "office.toml", folder) if folder else (SYSTEM_PROFILE, SYSTEM_DATA)
     home, broker = profile.parent, folder.resolve() / "broker" if folder else SYSTEM_BROKER
-    bind = plan.bind or (
-        "::"
-        if ":" in plan.host and not is_loopback(plan.host)
-        else "0.0.0.0"
-        if not is_loopback(plan.host)
-        else plan.host
-    ).replace("localhost", "127.0.0.1")
+    bind = plan.bind or _usual_bind(plan.host)
     for host in (plan.host, bind):
         _check_host(host)
     user_name(plan.admin)

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import pwd
+import re
 import shutil
 import tarfile
 import zlib
@@ -61,12 +62,23 @@ def restore(path: Path, data: Path, profile_path: Path | None) -> Iterator[str]:
             yield from _place_settings(staging, manifest, owners, data / usual)
         if profile and profile_path:
             replace_file(data / "run" / ("office" if manifest.is_office else "profile"), str(profile.absolute()))
+        if manifest.is_office:
+            yield from _move_broker(data.resolve() / "broker")
         shutil.rmtree(staging)
         for made in (data, *data.rglob("*")):
             _give(made, owner)
         for folder, _, _ in os.walk(data):
             sync_folder(Path(folder))
     yield f"Restored {data} as it was at {manifest.made_utc}. The results are worked out again at the next start."
+
+
+def _move_broker(folder: Path) -> Iterator[str]:
+    """Mosquitto's settings name their files in full. With the old folder's ACL, a revoked ship would stay in."""
+    conf = folder / "mosquitto.conf"
+    text = conf.read_text() if conf.exists() else ""
+    if (old := re.search(r"(?m)^persistence_location (.+)/$", text)) and old[1] != str(folder):
+        replace_file(conf, text.replace(f"{old[1]}/", f"{folder}/"))
+        yield f"{conf} now names this folder. Stop any broker that runs from the old one."
 
 
 def _manifest(path: Path, archive: tarfile.TarFile) -> Manifest:
