@@ -111,9 +111,10 @@ def test_an_office_comes_back_with_its_authority_while_its_database_is_open(tmp_
         fleet.take([message("9000003", "day", 1, "2025-01-02T00:00:00Z", me_fuel_t=20.5)], START_S)
         office.run("backup", tmp_path / "b.tar.gz")
     run("--data", tmp_path / "new", "restore", tmp_path / "b.tar.gz")
-    assert contents(tmp_path / "new", "fleet") == contents(office.data, "fleet")
-    conf = (tmp_path / "new/broker/mosquitto.conf").read_text()
-    assert f"acl_file {tmp_path}/new/broker/acl" in conf and str(office.data) not in conf
+    before, conf = contents(office.data, "fleet"), "broker/mosquitto.conf"
+    moved = before[conf].replace(bytes(office.data), bytes(tmp_path / "new"))
+    assert f"acl_file {tmp_path}/new/broker/acl".encode() in moved
+    assert contents(tmp_path / "new", "fleet") == before | {conf: moved}
     with store_of(tmp_path / "new") as fleet:
         assert [day["me_fuel_t"] for day in fleet.history("day")] == [20.5]
     office.run("support", tmp_path / "help.txt")

@@ -186,7 +186,7 @@ def test_the_shipped_broker_configuration_keeps_ships_apart_and_strangers_out(tm
         assert "Not authorized" in mosquitto("pub", *forged).stderr
         assert [id_ for _, id_, *_ in stored(tmp_path / "office/fleet.sqlite")] == ["honest"]
         assert "valid" in wakelog("check", "-c", tmp_path / "office.toml").stdout
-        assert "accepts" in wakelog("check", "--listen", "1", "--data", tmp_path / "honest").stdout
+        assert "lets this ship connect" in wakelog("check", "--listen", "1", "--data", tmp_path / "honest").stdout
         assert "not reached" in wakelog("check", "--listen", "1", "--data", tmp_path / "lost").stdout
         shore.terminate()
         assert subscribe() == "" == subscribe(*own("9000015"))
