@@ -16,7 +16,7 @@ from simulator.history import rows_of
 from simulator.world import simulate
 from tests.support import START_S, profile_of
 
-SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "711,716").split(",")))
+SEEDS = range(*map(int, os.environ.get("WAKELOG_SEEDS", "731,736").split(",")))
 DAYS, FAULT_DAY, FOLLOWED_DAYS = 150, 60, 30
 FAULTS = {
     "engine": "extra_fuel size=0.08",

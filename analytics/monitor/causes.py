@@ -12,6 +12,9 @@ from analytics.stats.arrays import median, robust_sd
 from daq.words import translatable
 
 _SWELL_S = 58 * 3600  # few swells last longer, for a ship that moves
+_SWELL_DOUBT = translatable("If it outlasts a swell, an alarm will follow.")
+_SLOWED = 0.1  # of the speed for the rpm; wind and a log's errors seldom take as much from one day to the next
+_STILL_THERE = 0.5  # of a finding's size, in its last hours; else the sea has gone down again
 _BY_LOADING = 0.35  # laden against ballast, at one speed
 _CALL_S = 8 * 3600  # long enough to work cargo
 _NOTABLE_FALL, _ALARMING_FALL = 0.045, 0.085  # better fuel alone gives some per cent
@@ -62,6 +65,13 @@ def _is_anothers(finding: Finding, hours: np.ndarray) -> bool:
     return abs(recent - np.nan_to_num(usual)) > max(_MOST * size, _APART)
 
 
+def _held_back(finding: Finding) -> bool:
+    """By a sea, which loads the propeller at the same rpm. A fault of the engine leaves the speed as it was."""
+    lost = -_change((finding.recent["advance"], finding.usual["advance"]))
+    young = finding.pattern == "step" and finding.recent["time_s"][-1] - finding.onset_s < _SWELL_S
+    return bool(young and lost > max(_SLOWED, _MOST * finding.size))
+
+
 def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> Diagnosis:
     engine, rise, kind_of_link = links[finding.link], finding.size > 0, kind_name(finding.link)
     earlier = [step for step in engine.steps if step.end_s <= finding.onset_s]
@@ -76,6 +86,8 @@ def _of_engine(finding: Finding, links: dict[str, Link], hours: np.ndarray) -> D
     by_power = engine.filter is not None and "power" in engine.filter.model.terms
     if not rise and -finding.size < (_ALARMING_FALL if by_power else _ALARMING_FALL_BY_RPM):
         return Diagnosis("notice" if -finding.size >= _NOTABLE_FALL else None, causes[::-1])
+    if rise and not by_power and _held_back(finding):
+        return Diagnosis("notice", ["swell", own], _SWELL_DOUBT)
     fall = earlier[-1].size if earlier and earlier[-1].end_s > finding.onset_s - _RETURN_S else 0.0
     if fall <= -_FAILED_METER and abs(finding.size + fall) < 0.2 * finding.size:
         return Diagnosis("notice", causes[::-1], "That is the level before the last fall.")
@@ -124,9 +136,12 @@ def _of_hull(finding: Finding, links: dict[str, Link]) -> Diagnosis:
     if speed == "sog" and size < _BY_WEATHER:
         return Diagnosis("notice", ["hull", "weather"], "With no speed log, a current looks the same.")
     or_else = "speed_log" if by_log > _LITTLE else "swell"
+    latest = (_moved(links[finding.link], finding._replace(recent=recent[-count:])) for count in (1, 3))
+    if finding.pattern == "step" and min(latest) < _STILL_THERE:
+        return Diagnosis("notice", ["swell", "hull"], _SWELL_DOUBT)
     if np.isnan(median(recent["wave_m"])) and finding.pattern == "step":
         if recent["time_s"][-1] - finding.onset_s < _SWELL_S:
-            return Diagnosis("notice", ["swell", "hull"], "If it outlasts a swell, an alarm will follow.")
+            return Diagnosis("notice", ["swell", "hull"], _SWELL_DOUBT)
         doubt = translatable("No waves are measured: if a heavy swell has run all this time, enter it in the Logbook.")
         return Diagnosis("consumption_high", ["hull", or_else], doubt)
     if np.isnan(median(recent["wave_m"])) and not finding.of_baseline and size < _BY_SEASON:

@@ -200,3 +200,11 @@ def test_a_report_reads_whole_results_while_watch_recomputes(history, tmp_path):
 
         analyse(tmp_path, ship.model_copy(update={"fuel": ship.fuel.model_copy(update={"price_per_t": 1.0})}), look)
     assert len(seen) > 1 and set(seen) == {(True, True)}
+
+
+@pytest.mark.parametrize(("name", "seed"), [("product-tanker", 2), ("coaster", 4)])
+def test_two_days_of_heavy_swell_are_a_notice_and_no_alarm(name, seed):
+    """The first has no torque meter, so the sea loads her engine. The second's sea goes down as its alarm falls due."""
+    rows = rows_of(simulate(SHIPS[name], START_S, 50, seed, [parse_fault("swell day=40 days=2 size=3")]))
+    since = [alert for alert in watch(rows, profile_of(name)).alerts.values() if alert.raised_s > START_S + 40 * 86400]
+    assert any(alert.causes[0] == "swell" for alert in since) and not any(alert.kind in ALARMS for alert in since)
