@@ -1,4 +1,4 @@
-"""One year of rows against ten: analysis, a new row, a restart, and the page under load."""
+"""One year of rows against ten: analysis, a backtest, a new row, a restart, and the page under load."""
 
 import http.client
 import subprocess
@@ -105,6 +105,10 @@ def run():
             ship = load(data / "profile.toml", Profile)
             scratch_s[years] = _seconds(partial(analyse, data, ship))
 
+        began_s = time.monotonic()
+        subprocess.run([*COMMAND, "--data", folders[1], "backtest"], capture_output=True, check=True)
+        backtest_s = time.monotonic() - began_s
+
         # The two take turns, as a shared machine's speed can halve within minutes.
         row_s, restart_s = {1: [], 10: []}, {1: [], 10: []}
         watches = {years: Watch(data, ship, None, threading.Event()) for years, data in folders.items()}
@@ -119,9 +123,10 @@ def run():
         measured = {y: (scratch_s[y], np.median(row_s[y]), np.median(restart_s[y])) for y in folders}
         status_s, chart_s, resident_mib = _under_load(folders[10], port, last[10], coming[21:31])
     ratio = measured[1][0] / reading_s
-    report(f"analyse of a year, over read_csv's {reading_s:.1f} s", f"{ratio:.0f} x", "<= 30", ratio <= 30)
+    report(f"analyse of a year, over read_csv's {reading_s:.1f} s", f"{ratio:.1f} x", "<= 6", ratio <= 6)
+    report("backtest of a year, on the clock", f"{backtest_s:.0f} s", "< 120", backtest_s < 120)
     for what, one, ten, most in zip(
-        ("analyse", "a new row", "restart"), measured[1], measured[10], (12, 1.5, 1.5), strict=True
+        ("analyse", "a new row", "restart"), measured[1], measured[10], (12, 1.15, 1.5), strict=True
     ):
         report(
             f"{what}: ten years ({ten:.2f} s) over one ({one:.2f} s)",
