@@ -103,4 +103,5 @@ def month(folder, share, seed):
         yield f"planted faults among the {len(alarms)} alarms", f"{found} of 3", "all", found == 3
         early_mib, late_mib = resident_mib[9], resident_mib[-1]
         flat = late_mib < min(200, 1.1 * early_mib)
+        print("watch's memory on each day, MiB:", *map(round, resident_mib))
         yield "watch's memory on days 10 and 30", f"{early_mib:.0f}, {late_mib:.0f} MiB", "< 200, flat", flat
