@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: install demo test lint pictures catalogues bench soak wheels
+.PHONY: install demo compiled test lint pictures catalogues bench soak wheels
 
 install: .venv/installed
 
@@ -21,7 +21,11 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/wakelog demo
 
-test: .venv/installed-dev
+# Tests and benchmarks start the command hundreds of times, and some machines tell Python to keep no bytecode.
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q analytics daq simulator wakelog
+
+test: compiled
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/installed-dev
@@ -39,7 +43,7 @@ catalogues: .venv/installed-dev
 	$(BIN)/python -m tests.catalogues $(NEW)
 
 # One part alone: make bench PART=logger
-bench: .venv/installed-dev
+bench: compiled
 	$(BIN)/python -m bench $(PART)
 
 # Kills, a full disk, fuzzing, and a simulated month. One part, shortened: make soak PART=logger SHARE=0.1

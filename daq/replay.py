@@ -53,11 +53,12 @@ def replay(
             raise InputError(f"{paths[0]}: its sentences are sound, but none holds a valid value.")
     for recording in recordings:
         notes = [f"{recording.used:,} sentences used", f"{recording.decoder.bad:,} bad lines"]
-        notes += ["it has no checksums, so damage may go unseen"] * recording.unchecked
-        notes += [f"{recording.false_times} false times ignored"] if recording.false_times else []
-        notes += (
-            [f"{recording.decoder.placeholders:,} placeholder fixes ignored"] if recording.decoder.placeholders else []
-        )
+        if recording.unchecked:
+            notes.append("it has no checksums, so damage may go unseen")
+        if recording.false_times:
+            notes.append(f"{recording.false_times} false times ignored")
+        if recording.decoder.placeholders:
+            notes.append(f"{recording.decoder.placeholders:,} placeholder fixes ignored")
         say(f"{recording.path}: {', '.join(notes)}.")
     return batch
 

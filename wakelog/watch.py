@@ -177,10 +177,7 @@ class Watch:
             done_s,
             queries.activity_before(store, done_s),
             next(iter(queries.voyages(store, last_departure_s)), None),
-            sorted(
-                (a for a in journal.alerts(self.data, store) if not a["cleared_utc"]),
-                key=lambda a: a["kind"] == "notice",
-            ),
+            sorted(journal.open_alerts(self.data, store), key=lambda alert: alert["kind"] == "notice"),
             store.get("links", {}),
             {verdict["link"]: verdict for verdict in last},
             Periods(self.data, store, self.profile, done_s - 3600, done_s).figures(done_s - 3600, done_s)

@@ -26,8 +26,9 @@ def first_of(*choices: np.ndarray) -> np.ndarray:
 
 
 def flagged(rows: pd.DataFrame, flag: str) -> np.ndarray:
-    codes, distinct = pd.factorize(rows["flags"])
-    return np.array([any(word.startswith(flag) for word in text.split()) for text in distinct], bool)[codes]
+    texts = np.asarray(rows["flags"].array, object)  # as bare strings, which takes a quarter of the time
+    with_it = {text for text in set(texts) if any(word.startswith(flag) for word in text.split())}
+    return pd.Series(texts, dtype=object).isin(with_it).to_numpy(copy=True) if with_it else np.zeros(len(rows), bool)
 
 
 def covered_s(rows: pd.DataFrame, amount: str) -> np.ndarray:

@@ -72,6 +72,15 @@ def alerts(data: Path, store: Store, from_s: float = -inf, to_s: float = inf) ->
         ):
             alert = {key: value for key, value in record.items() if key not in ("version", "event")}
             found[alert["id"]] = alert | {"cleared_utc": alert["raised_utc"], "outcome": WITHDRAWN}
+    return _with_acknowledgements(found, journal)
+
+
+def open_alerts(data: Path, store: Store) -> list[Record]:
+    found = {alert["id"]: alert for alert in queries.open_alerts(store)}
+    return _with_acknowledgements(found, read_journal(journal_path(data), VERSION, _check) if found else [])
+
+
+def _with_acknowledgements(found: dict[str, Record], journal: list[Record]) -> list[Record]:
     seen = {record["id"]: record for record in journal if record["event"] == "acknowledged"}
     return [
         alert | {"acknowledged_utc": seen.get(id_, {}).get("time_utc"), "note": seen.get(id_, {}).get("note") or None}

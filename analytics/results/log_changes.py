@@ -2,7 +2,10 @@
 
 import os
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import repeat
 from math import inf
 from pathlib import Path
 
@@ -19,24 +22,32 @@ class Changes:
     days_s: list[int] = field(default_factory=list)  # every day that has a file
 
 
+@cache  # as every name is looked at again for each new row
 def _day_s(name: str) -> int:
     """A side table's name, like a log file's, begins with its first day."""
     return parse_iso(name[:10])
 
 
+def _files(log: Path) -> Iterator[tuple[str, str]]:
+    """Each one's folder and name, as text: ten years of Path objects take a while to make."""
+    for top in (log, log / FILLS):
+        for year in years(top):
+            yield from zip(repeat(str(top / year)), file_names(top, year))
+
+
 def find_changes(log: Path, store: Store) -> Changes:
     known = {name: rest for name, *rest in store.rows("SELECT name, size, modified_ns, crc FROM files")}
     changes = Changes()
-    for folder, year, name in [(f, y, n) for f in (log, log / FILLS) for y in years(f) for n in file_names(f, y)]:
+    for folder, name in _files(log):
         try:
-            day_s, status = _day_s(name), os.stat(f"{folder}/{year}/{name}")
+            day_s, status = _day_s(name), os.stat(f"{folder}/{name}")
         except (ValueError, OSError):
             continue
         changes.days_s.append(day_s)
         size, modified_ns, crc = known.pop(name, (0, 0, 0))
         if (status.st_size, status.st_mtime_ns) == (size, modified_ns):
             continue
-        path = folder / year / name
+        path = Path(folder, name)
         content = path.read_bytes() if os.access(path, os.R_OK) else b""
         changes.seen.append((path.name, len(content), status.st_mtime_ns, zlib.crc32(content)))
         if zlib.crc32(content[:size]) != crc:
