@@ -16,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The tests of the services take longest and mostly wait. Begun first, they leave no core idle at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_page.py", "test_services.py", "test_uplink.py"))
+
+
 @pytest.fixture
 def start(tmp_path):
     """Starts wakelog in the background, and ends it with the test. Its messages go to ``process.log``."""

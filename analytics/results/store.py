@@ -8,8 +8,13 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import analytics
 import daq.log
+
+# SQLite would take a time from a table of rows for a blob, which is greater than every number.
+sqlite3.register_adapter(np.int64, int)
 
 
 def _fingerprint() -> int:

@@ -98,6 +98,13 @@ def month(folder, share, seed):
     yield "voyages, with their ports", f"{len(voyages)} of {len(truth)}", "all", same_ports
     yield "their distance against the truth", f"{miles:+.2%}", "within 0.5 %", abs(miles) < 0.005
     yield "messages in the office, each once", f"{len(held)} of {len(sent)}", "all", held == sent
+    told = sum(kind == "voyage" for _, _, kind in held)
+    yield (
+        "voyages among them; the last may not have settled",
+        f"{told} of {len(voyages)}",
+        "all",
+        told >= len(voyages) - 1,
+    )
     if days >= DAYS:
         found = len(planted & set(alarms))
         yield f"planted faults among the {len(alarms)} alarms", f"{found} of 3", "all", found == 3

@@ -17,7 +17,7 @@ import pytest
 
 from daq.log.format import day_files
 from daq.timebase import Timebase
-from tests.support import ROOT, START_S, Mosquitto, free_port, get, program, simulated, until, wakelog
+from tests.support import ROOT, START_S, Mosquitto, export, free_port, get, program, simulated, until, wakelog
 from wakelog.shore.fleet import Fleet
 from wakelog.uplink import messages, outbox
 from wakelog.uplink.outbox import Outbox
@@ -106,6 +106,8 @@ def test_thirty_days_of_cuts_restarts_and_kills_deliver_every_message_once(tmp_p
         sent = stored(ship / "outbox.sqlite")
         assert [seq for seq, *_ in sent] == list(range(1, len(sent) + 1))
         assert {kind for _, _, kind, _ in sent} == {"summary", "day", "voyage", "alert"}
+        ended = [f"voyage-{voyage['id']}" for voyage in export(ship, "voyages") if voyage["arrival_utc"]]
+        assert [id_ for _, id_, kind, _ in sent if kind == "voyage"] == ended and len(ended) == 4
         for kind, payload in {kind: payload for _, _, kind, payload in sent}.items():
             jsonschema.validate(json.loads(payload), SCHEMA["$defs"][kind.title()])
 
