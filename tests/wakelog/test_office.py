@@ -224,6 +224,7 @@ def test_receivers_share_the_load_and_any_may_be_killed(tmp_path, start_warm, da
         burst(100)
         until(lambda: len(ids_of(fleet)) == len(sent), 180)
         # It stays dead. That its share then waits for another to stand in shows that the load is shared.
+        until(lambda: "is back" in receivers[1].log.read_text(), 120)  # or the restarted broker deals it no share
         receivers[1].kill()
         burst(100)
         until(lambda: len(ids_of(fleet)) >= len(sent), 180)
