@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import repeat
@@ -10,7 +11,7 @@ from math import inf
 from pathlib import Path
 
 from analytics.results.store import Store
-from daq.log.format import FILLS, file_names, parse_iso, years
+from daq.log.format import FILLS, file_names, files_between, iso, parse_iso, years
 from daq.log.side import side_tables
 
 
@@ -35,6 +36,23 @@ def _files(log: Path) -> Iterator[tuple[str, str]]:
             yield from zip(repeat(str(top / year)), file_names(top, year))
 
 
+def _first_added_s(content: bytes, size: int) -> int:
+    """Where a file has grown past ``size``: the start of the row whose line was unfinished then."""
+    start = max(content.rfind(b"\n", 0, size), content.find(b"\n")) + 1
+    return parse_iso(content[start : start + 20].decode())
+
+
+def first_unnoted_s(log: Path, store: Store, last_day_s: int) -> float:
+    """The first row that the logger has added since the store noted its files, which then ended on that day."""
+    day, first_s = iso(last_day_s)[:10], inf
+    sizes = dict(store.rows("SELECT name, size FROM files WHERE name >= ?", day))
+    for path in files_between(log, day, "~"):
+        with suppress(OSError, ValueError):
+            if path.stat().st_size > (size := sizes.get(path.name, 0)):
+                first_s = min(first_s, _first_added_s(path.read_bytes(), size))
+    return first_s
+
+
 def find_changes(log: Path, store: Store) -> Changes:
     known = {name: rest for name, *rest in store.rows("SELECT name, size, modified_ns, crc FROM files")}
     changes = Changes()
@@ -52,10 +70,9 @@ def find_changes(log: Path, store: Store) -> Changes:
         changes.seen.append((path.name, len(content), status.st_mtime_ns, zlib.crc32(content)))
         if zlib.crc32(content[:size]) != crc:
             changes.from_s = min(changes.from_s, day_s)
-        elif len(content) > size:  # it has only grown: by the rows from the line that was unfinished
-            start = max(content.rfind(b"\n", 0, size), content.find(b"\n")) + 1
+        elif len(content) > size:
             try:
-                changes.from_s = min(changes.from_s, parse_iso(content[start : start + 20].decode()))
+                changes.from_s = min(changes.from_s, _first_added_s(content, size))
             except ValueError:
                 changes.from_s = min(changes.from_s, day_s)
     for table in side_tables(log.parent):

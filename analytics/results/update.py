@@ -27,7 +27,7 @@ from analytics.history.read import read_period
 from analytics.monitor.features import CONTEXT_S
 from analytics.monitor.monitor import Monitor
 from analytics.results import journal, queries, tanks
-from analytics.results.log_changes import find_changes
+from analytics.results.log_changes import find_changes, first_unnoted_s
 from analytics.results.store import Store
 from analytics.ship.entries import Entry, entries_mark, standing_entries
 from analytics.ship.particulars import Particulars
@@ -89,16 +89,16 @@ def _update(data: Path, ship: Particulars, progress: Progress, afresh: bool) -> 
             if edited or from_s < store.get("done_s", 0):
                 tanks.mark_stale(store)
             store.set("resume_s", from_s)
-        _Run(data, ship, entries, store).run(from_s, changes.days_s, progress)
+        _Run(data, ship, entries, store, changes.days_s).run(from_s, progress)
     return True
 
 
 class _Run:
-    def __init__(self, data: Path, ship: Particulars, entries: list[Entry], store: Store) -> None:
-        self._data, self._ship, self._entries, self._store = data, ship, entries, store
+    def __init__(self, data: Path, ship: Particulars, entries: list[Entry], store: Store, days_s: list[int]) -> None:
+        self._data, self._ship, self._entries, self._store, self._days_s = data, ship, entries, store, days_s
 
-    def run(self, from_s: float, days_s: list[int], progress: Progress) -> None:
-        store = self._store
+    def run(self, from_s: float, progress: Progress) -> None:
+        store, days_s = self._store, self._days_s
         done_s, state = store.state_before(from_s)
         monitor = Monitor(self._ship, state, journal.of_release_1(self._data))
         steps = sorted({day_s // _STEP_S for day_s in days_s if day_s + DAY_S > done_s} | {done_s // _STEP_S})
@@ -140,6 +140,11 @@ class _Run:
             restart_s, in_port = self._restart(touched_s, rewound)
             first_day_s = restart_s // DAY_S * DAY_S
             rows = read_period(self._data, max(0, min(first_day_s, done_s - CONTEXT_S)), to_s, self._complain)
+            # The next run would take a row that was logged during this one for a change to the past, and recompute.
+            unnoted_s = first_unnoted_s(self._data / "log", store, max(self._days_s, default=0))
+            if done_s <= unnoted_s < to_s:
+                to_s = int(unnoted_s)
+                continue
             new = column(rows, "start_s") >= done_s
             if not new.any() or reaches_back_to_s(rows[new]) >= touched_s:
                 break

@@ -161,6 +161,21 @@ def test_the_live_loop_gives_what_a_run_from_scratch_gives(history, tmp_path):
     assert_same(everything(tmp_path, ship), everything(history, ship))
 
 
+@pytest.mark.parametrize("new_file", [False, True])
+def test_rows_logged_during_an_analysis_do_not_send_the_next_one_back(history, tmp_path, new_file):
+    """Or a PC that needs longer than a row's period to recompute would never stop."""
+    shutil.copytree(history / "log", tmp_path / "log")
+    ship, path, shares = profile_of("ferry"), day_files(tmp_path / "log")[-1], []
+    header, *lines = path.read_text().splitlines(keepends=True)
+    path.write_text(header + "".join(lines[:192]))
+    path, first = (path.with_name(f"{path.name[:10]}_16-00.csv"), 192) if new_file else (path, 0)
+    analyse(tmp_path, ship, lambda _: path.write_text(header + "".join(lines[first:250])))
+    path.write_text(header + "".join(lines[first:]))
+    analyse(tmp_path, ship, shares.append)
+    assert shares == [1]
+    assert_same(everything(tmp_path, ship), everything(history, ship))
+
+
 def test_older_history_entries_and_damage_recompute_and_orphan_nothing(history, tmp_path):
     ship = profile_of("ferry")
     shutil.copytree(history / "log", tmp_path / "log")
