@@ -125,8 +125,8 @@ class Watch:
         try:
             with self._updating:
                 analyse(self.data, self.profile, progress)
-                self.catching_up = None
-                self.refresh()
+                while not self._refresh():
+                    analyse(self.data, self.profile, progress)  # waits for the process that is recomputing
         except InterruptedError:
             raise
         except (OSError, InputError, sqlite3.Error) as error:  # a full disk or a bad file must not end the page
@@ -136,8 +136,12 @@ class Watch:
         else:
             self.problem = None
 
-    def refresh(self) -> None:
-        with self._updating, closing(Store(self.data)) as store:
+    def _refresh(self) -> bool:
+        """False amid another process's recompute: half the results must reach neither the page nor the office."""
+        with closing(Store(self.data)) as store:
+            if not store.hold_still():
+                return False
+            self.catching_up = None
             journal.record_raised(self.data, store)
             now_s = ships_time_s(self.data, self.timebase) + self.profile.log.period_s
             self.snapshot = snapshot = self._snapshot(store, now_s)
@@ -154,6 +158,7 @@ class Watch:
         if snapshot.done_s and due != self._reports_for:
             self._reports_for = due
             self.jobs.ask("report", "due")
+        return True
 
     def _snapshot(self, store: Store, now_s: float) -> Snapshot:
         last_s = store.get("done_s", 0)

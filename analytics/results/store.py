@@ -4,7 +4,6 @@ import json
 import sqlite3
 import zlib
 from contextlib import closing
-from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -77,9 +76,9 @@ class Store:
             db.executescript(f"PRAGMA journal_mode = WAL; BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
 
     def hold_still(self) -> bool:
-        """From now on it reads as it stands, whatever another process writes. False amid that one's recompute."""
+        """From now on it reads as it stands, whatever another process writes. False amid a long recompute."""
         self.db.execute("BEGIN")
-        return bool(self.get("resume_s", inf) == inf)
+        return bool(self.get("whole"))
 
     def rows(self, query: str, *arguments: Any) -> list[Any]:
         return self.db.execute(query, arguments).fetchall()

@@ -44,6 +44,8 @@ log = logging.getLogger(__name__)
 # Rows are read a stretch at a time, and the monitor's state is kept at the end of each, to recompute from.
 _STRETCH_S = 60 * DAY_S
 _STEP_S = _STRETCH_S // 6  # the rows in memory at one time: a whole stretch of them takes 90 MiB
+# The last steps are stored as one, so that readers keep whole results while a back-dated entry is worked in.
+_LAST_STEPS = 12
 _NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_BUSY", "SQLITE_READONLY", "SQLITE_IOERR", "SQLITE_CANTOPEN")
 Progress = Callable[[float], None]
 
@@ -110,13 +112,19 @@ class _Run:
         for table in ("states", "models", "alerts"):
             store.forget(table, done_s + 1)
         monitor.output.alerts |= {alert.id: alert for alert in monitor.open_alerts()}
-        for count, step in enumerate(steps, 1):
-            with store.db:
+        with store.db:
+            for count, step in enumerate(steps, 1):
                 done_s = self._advance(monitor, done_s, (step + 1) * _STEP_S, rewound and count == 1)
-                if count == len(steps):
-                    tanks.bring_up_to_date(store, self._ship, self._entries)
-                store.set("resume_s", done_s if count < len(steps) else inf)
-            progress(count / len(steps))
+                if count <= len(steps) - _LAST_STEPS:
+                    store.set("resume_s", done_s)
+                    store.set("whole", False)
+                    store.db.commit()
+                if count < len(steps):
+                    progress(count / len(steps))
+            tanks.bring_up_to_date(store, self._ship, self._entries)
+            store.set("resume_s", inf)
+            store.set("whole", True)
+        progress(1)
 
     def _complain(self, message: str) -> None:
         name = Path(message.partition(".csv")[0]).name + ".csv"

@@ -11,10 +11,11 @@ import pytest
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
+from analytics.results.update import analyse
 from daq.log.format import parse_iso
 from daq.timebase import Timebase
 from tests.browser import chromium
-from tests.support import free_port, get, log_rows, simulated, until
+from tests.support import free_port, get, log_rows, profile_of, simulated, until
 from wakelog.page.headline import headline
 from wakelog.passphrase import hashed
 
@@ -137,6 +138,30 @@ def test_rows_that_a_wrong_clock_dated_ahead_are_named_and_hide_nothing(tmp_path
     status = until(lambda: (found := get(port, "/api/v1/status")) and found["rows_to_utc"] and found)
     assert status["rows_current"] and status["voyage"]["departure_utc"] < "2026"
     assert "9037-01-02 00:00 UTC, which is in the future" in status["analysis"]["log_problems"][0]
+
+
+def test_amid_a_long_recompute_the_page_shows_no_half_results_and_comes_back_by_itself(tmp_path, start_warm, browser):
+    port, page = free_port(), browser
+    simulated(tmp_path, "tanker", 140, period_s=3600)
+    with (tmp_path / "profile.toml").open("a") as profile:
+        profile.write(f'[page]\nlisten = "127.0.0.1:{port}"')
+    start_warm("watch", "--data", tmp_path)
+    voyages, home = until(lambda: get(port, "/api/v1/voyages"), 120), f"http://127.0.0.1:{port}"
+    page.goto(f"{home}/alerts")
+
+    def look(share):
+        if page.url.endswith("/alerts"):
+            assert ask(port, "/api/v1/voyages")[0] == ask(port, "/fuel")[0] == 503
+            for _ in range(2):  # the second is asked for only once the first is dealt with
+                page.wait_for_event("requestfinished", lambda request: request.url.endswith("/banner"))
+            expect(page.get_by_text("No connection to wakelog")).to_be_hidden()
+            page.goto(f"{home}/voyages/{voyages[-1]['id']}")
+            expect(page.get_by_text("The results are being worked out")).to_be_visible()
+
+    # As a command with another profile would, after which `watch` recomputes with its own.
+    ship = profile_of("tanker")
+    analyse(tmp_path, ship.model_copy(update={"fuel": ship.fuel.model_copy(update={"price_per_t": 1.0})}), look)
+    expect(page.locator(".js-plotly-plot")).to_have_count(3)
 
 
 def test_the_banner_keeps_a_components_number():

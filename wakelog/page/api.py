@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from math import inf
 from typing import Any
 
@@ -18,13 +18,14 @@ from analytics.compliance.years import calendar_years
 from analytics.monitor.kinds import LINKS
 from analytics.results import journal, queries
 from analytics.results.on_board import balance_records, on_board
-from analytics.results.store import Store, store_path
+from analytics.results.store import Store
 from daq.clock import DAY_S
 from daq.errors import InputError
 from daq.live import ships_time_s
 from wakelog.documents.tables import plain
 from wakelog.page import charts
 from wakelog.page.metrics import metrics
+from wakelog.page.results import not_ready, whole_results
 from wakelog.page.status import status
 from wakelog.typed import moment_s, period_s
 from wakelog.watch import Watch
@@ -54,9 +55,9 @@ class Api:
 
     @contextmanager
     def store(self) -> Iterator[Store]:
-        if not self._watch.snapshot.made_s or not store_path(self._watch.data).exists():
-            raise HTTPException(503, "The results are being worked out. Try again in a moment.")
-        with closing(Store(self._watch.data)) as store:
+        if not self._watch.snapshot.made_s:
+            raise not_ready()
+        with whole_results(self._watch.data) as store:
             yield store
 
     def now_s(self) -> float:

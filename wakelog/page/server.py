@@ -100,10 +100,14 @@ def make_app(
         status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (400, str(error))
         if isinstance(error, OSError):
             status, message = 507, f"the disk refuses: {error.strerror}. Nothing was saved."
+        headers = getattr(error, "headers", None) or {}
         if request.url.path.startswith("/api/"):
-            return JSONResponse({"error": message}, status)
+            return JSONResponse({"error": message}, status, headers)
         language = language_of(request, frame.get("languages", {}))
-        return render("refused.html", status, language, message=message, **frame)
+        response = render("refused.html", status, language, message=message, **frame)
+        if request.method == "GET":  # a form's refusal must stay on the screen, as nothing was saved
+            response.headers.update(headers)
+        return response
 
     handlers: dict[Any, Any] = dict.fromkeys((HTTPException, InputError, OSError), refused)
     routes = [*routes, Route("/static/{name}", static)]

@@ -24,6 +24,7 @@ from daq.toml import load
 from wakelog.jobs import Jobs
 from wakelog.page import charts
 from wakelog.page.downloads import TABLES, Downloads
+from wakelog.page.results import whole_results
 from wakelog.page.studies import STUDIES, Studies
 from wakelog.profile import Profile
 from wakelog.shore import series
@@ -173,7 +174,7 @@ class ShipViews:
                 self._analysed[imo] = revision
         row_s = load(folder / "profile.toml", Profile).log.period_s
         from_s, since = max(from_s, to_s - charts.MAX_SERIES_S), visit.request.query_params.get("since")
-        with closing(Store(folder)) as store:
+        with whole_results(folder) as store:
             since_s = moment_s(since, "since") if since else None
             return JSONResponse(charts.series(folder, store, link, from_s, to_s, row_s, since_s))
 

@@ -201,20 +201,39 @@ def test_older_history_entries_and_damage_recompute_and_orphan_nothing(history, 
     assert (again["id"], again["note"], again["outcome"]) == (alarm["id"], "seen", "accepted as the new normal")
 
 
-def test_a_report_reads_whole_results_while_watch_recomputes(history, tmp_path):
-    shutil.copytree(history, tmp_path, dirs_exist_ok=True)
-    ship, seen = profile_of("ferry"), []
+@pytest.mark.parametrize(("days", "always_whole"), [(22, True), (140, False)])
+def test_a_reader_gets_whole_results_or_none_while_another_recomputes(tmp_path, days, always_whole):
+    simulated(tmp_path, "tanker", days, period_s=3600)
+    ship, given = profile_of("tanker"), []
     analyse(tmp_path, ship)
     with closing(Store(tmp_path)) as report:
         assert report.hold_still()
         whole = queries.voyages(report)
 
-        def look(share):
+        def look(_):
             with closing(Store(tmp_path)) as late:
-                seen.append((queries.voyages(report) == whole, late.hold_still() == (share == 1)))
+                given.append(late.hold_still())
+                assert queries.voyages(report) == whole and (queries.voyages(late) == whole) == given[-1]
 
         analyse(tmp_path, ship.model_copy(update={"fuel": ship.fuel.model_copy(update={"price_per_t": 1.0})}), look)
-    assert len(seen) > 1 and set(seen) == {(True, True)}
+    assert len(given) > 1 and given[-1] and all(given) == always_whole
+
+
+def test_a_long_recompute_that_is_cut_short_is_taken_up_where_it_was_stored(tmp_path):
+    ship, cut, straight, shares = profile_of("tanker"), tmp_path / "cut", tmp_path / "straight", []
+    simulated(cut, "tanker", 170, period_s=3600)
+    shutil.copytree(cut, straight)
+
+    def stop(share):
+        if share > 0.6:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        analyse(cut, ship, stop)
+    analyse(cut, ship, shares.append)
+    analyse(straight, ship)
+    assert len(shares) < 17  # of ten days each
+    assert_same(everything(cut, ship), everything(straight, ship))
 
 
 @pytest.mark.parametrize(("name", "seed"), [("product-tanker", 2), ("coaster", 4)])

@@ -20,7 +20,9 @@ async function refresh(intervalMs) {
   const own = document.querySelector("main [data-live]");
   let lost = false;
   try {
-    const response = await fetch(own ? location.href : "/banner", { signal: AbortSignal.timeout(2 * intervalMs + 1000) });
+    const ask = (url) => fetch(url, { signal: AbortSignal.timeout(2 * intervalMs + 1000) });
+    let response = await ask(own ? location.href : "/banner");
+    if (response.headers.has("Refresh")) response = await ask("/banner"); // amid a long recompute, the view stays as it was
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
     if (!response.ok) throw new Error(response.statusText);
     for (const region of document.querySelectorAll("[data-live]")) {
