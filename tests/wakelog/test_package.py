@@ -22,7 +22,9 @@ for root in (daq, analytics, simulator, wakelog):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_replays_and_runs_the_demo(tmp_path, source):
+def test_an_installed_package_replays_and_runs_the_demo(tmp_path, monkeypatch, source):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it may lead back to the checkout
+
     def run(*command, cwd=tmp_path):
         subprocess.run(command, cwd=cwd, check=True, capture_output=True)
 
