@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from daq.clock import DAY_S
 from daq.errors import InputError
-from daq.log.format import day_files, parse_iso
+from daq.log.format import day_files, iso, parse_iso
 from wakelog.folder import Folder
 
 if TYPE_CHECKING:
@@ -80,3 +81,26 @@ def model_of(folder: Folder, rows: "pd.DataFrame", money: dict[str, float]) -> "
     from analytics.studies.advice.consumption import fit_consumption
 
     return fit_consumption(rows, record_of(folder, rows, money), folder.entries())
+
+
+def standing_alarms(folder: Folder, model: "Consumption | str") -> list[str]:
+    """A fit over months barely follows a fault of some days, so a figure for today must not be read without it."""
+    from analytics.monitor.alerts import ALARMS
+    from analytics.monitor.kinds import LINKS
+    from analytics.results import queries
+
+    if isinstance(model, str):
+        return []
+    last_utc = iso(model.rows["day"].iloc[-1] * DAY_S)
+    with folder.results() as store:
+        alarms = [alert for alert in queries.alerts(store) if alert["kind"] in ALARMS]
+    told = []
+    for alarm in alarms:
+        if alarm["link"].partition(".")[0] in LINKS and alarm["since_utc"] <= last_utc < (alarm["cleared_utc"] or "~"):
+            since, cause, pct = alarm["since_utc"], alarm["cause"].replace("_", " "), alarm["deviation_pct"]
+            size = "" if pct is None else f" of {pct:+.0f} %"
+            told.append(
+                f"An alarm{size} has stood since {since[:10]} (likely cause: {cause}). These figures mix the days "
+                f"before and after it. For the ship as she was before, give --to {since[:16]}."
+            )
+    return told

@@ -77,6 +77,16 @@ def test_a_part_of_a_passage_is_judged_by_its_own_hours(tanker):
     assert (part["passage_h"], part["distance_nm"]) == (20, approx(sum(hour["sog_kn"] for hour in hours[10:30])))
 
 
+@pytest.mark.parametrize("name", ["speed", "passage"])
+def test_figures_for_today_tell_of_an_alarm_that_stands(tmp_path, name):
+    simulated(tmp_path, "tanker", 70, 3, ["extra_fuel day=62 size=0.12"], period_s=3600)  # from 4 March
+    options = OPTIONS.get(name, ())
+    told = run(tmp_path, name, *options)["answer"][-1]
+    assert re.match(r"An alarm of \+1[1-3] % has stood since 2025-03-04 .*engine", told)
+    before = run(tmp_path, name, *options, *told.removesuffix(".").split()[-2:])["answer"]
+    assert "not enough data" not in before[0] and "alarm" not in " ".join(before)
+
+
 def test_a_short_log_says_what_it_lacks(tmp_path):
     simulated(tmp_path, "ferry", 3, period_s=3600)
     (tmp_path / "profile.toml").unlink()

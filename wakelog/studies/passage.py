@@ -18,6 +18,7 @@ from wakelog.study_options import (
     amounts,
     model_of,
     model_rows,
+    standing_alarms,
 )
 from wakelog.typed import moment_s, period_s
 
@@ -54,5 +55,7 @@ def study(
         raise InputError(f"--arrival must be later than the departure, {iso(departure_s)}.")
     rows = model_rows(folder, period_s(start, end))
     plan = Plan(distance, departure_s, arrival_s, loading and loading.lower())
-    figures = plan_passage(model_of(folder, rows, money), plan, rows, folder.entries())
+    model = model_of(folder, rows, money)
+    figures = plan_passage(model, plan, rows, folder.entries())
+    figures["answer"] += standing_alarms(folder, model)
     return Findings(figures, lambda: passage_document(figures, folder.profile.ship.name))

@@ -9,6 +9,7 @@ from wakelog.study_options import (
     amounts,
     model_of,
     model_rows,
+    standing_alarms,
 )
 from wakelog.typed import period_s
 
@@ -26,5 +27,7 @@ def study(
     from wakelog.documents.advice import speed_document
 
     money = amounts(fuel_price=fuel_price)
-    figures = speed_table(model_of(folder, model_rows(folder, period_s(start, end)), money))
+    model = model_of(folder, model_rows(folder, period_s(start, end)), money)
+    figures = speed_table(model)
+    figures["answer"] += standing_alarms(folder, model)
     return Findings(figures, lambda: speed_document(figures, folder.profile.ship.name))
