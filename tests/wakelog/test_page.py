@@ -157,6 +157,7 @@ def test_amid_a_long_recompute_the_page_shows_no_half_results_and_comes_back_by_
             expect(page.get_by_text("No connection to wakelog")).to_be_hidden()
             page.goto(f"{home}/voyages/{voyages[-1]['id']}")
             expect(page.get_by_text("The results are being worked out")).to_be_visible()
+            expect(page.locator("h1")).to_have_text("Working on it…")
 
     # As a command with another profile would, after which `watch` recomputes with its own.
     ship = profile_of("tanker")

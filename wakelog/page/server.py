@@ -104,8 +104,10 @@ def make_app(
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": message}, status, headers)
         language = language_of(request, frame.get("languages", {}))
-        response = render("refused.html", status, language, message=message, **frame)
-        if request.method == "GET":  # a form's refusal must stay on the screen, as nothing was saved
+        # A form's refusal must stay on the screen, as nothing was saved.
+        waiting = request.method == "GET" and "Refresh" in headers
+        response = render("refused.html", status, language, message=message, waiting=waiting, **frame)
+        if waiting:
             response.headers.update(headers)
         return response
 
